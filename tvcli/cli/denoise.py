@@ -43,6 +43,14 @@ from tvcli.files.images.formats import DTYPES
 )
 @option(
     Section.OUTPUT,
+    "--digits",
+    type=click.IntRange(1, 17),
+    metavar="N",
+    help="Round a table's denoised values to N significant digits. By default, they are written "
+    "with every digit needed to read them back exactly.",
+)
+@option(
+    Section.OUTPUT,
     "--dtype",
     type=click.Choice(DTYPES),
     metavar="TYPE",

@@ -23,6 +23,7 @@ class ReadOptions:
     sheet: str | None = None
     read_as: Literal["image"] | None = None
     stack: Literal["volume", "slices"] | None = None
+    alpha: Literal["opacity", "band"] | None = None
     max_samples: int = 150_000_000
     """Cells of a table."""
     max_pixels: int = 2**31
@@ -36,3 +37,4 @@ class WriteOptions:
     append: bool = False
     keep_format: bool = False
     dtype: str | None = None
+    digits: int | None = None

@@ -69,6 +69,13 @@ reading = together(
         help="Solve a stack's pages as one volume, or each apart. By default, as the file says.",
     ),
     option(
+        Section.IMAGES,
+        "--alpha",
+        type=click.Choice(["opacity", "band"]),
+        help="What a channel that is tagged as alpha holds: opacity, which is kept as it is (the "
+        "default), or a band of data, such as near infrared, which is denoised.",
+    ),
+    option(
         Section.LIMITS,
         "--max-samples",
         type=values.COUNT,
