@@ -9,7 +9,10 @@ from tvcli.files.images import IMAGE_SUFFIXES
 from tvcli.files.images.formats import FORMATS
 from tvcli.files.target import is_store
 
-_TEXT = (".csv", ".tsv", ".txt", ".dat")
+DIALECT_SUFFIXES = (".las", ".xy", ".xye", ".chi", ".lvm", ".bedgraph", ".cnr")
+"""Text formats that have a dialect of their own. Like the next, in lower case."""
+_TEXT = (".csv", ".tsv", ".txt", ".dat", *DIALECT_SUFFIXES)
+TABLE_SUFFIXES = (*_TEXT, ".xlsx", ".gz")
 _OFTEN_PROSE = (".txt", ".dat")
 _SUFFIXES = {*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), ".xlsx", *IMAGE_SUFFIXES}
 _READ_ONLY = {suffix for known in FORMATS if not known.writer for suffix in known.suffixes}
