@@ -21,6 +21,8 @@ _STEP_PRODUCT = 1.3
 # With l1, each excess of |div p| over w costs the gap the data's whole range, which one hot pixel
 # can make huge. Aiming a little under w removes most excesses, for this share of the tolerance.
 _L1_MARGIN = 0.3
+# A sample with less than this share of the mean weight is left behind by ever shorter steps.
+_LEAST_WEIGHT_SHARE = 0.02
 
 
 class Steps(ABC):
@@ -72,13 +74,14 @@ class AcceleratedSteps(Steps):
 
     The paper proves that for any γ up to 1, with its shorter σ; here the gap is the proof. These γ
     were the quickest on photographs, for λ from 0.02 to 30 times their range; long runs want the
-    smaller.
+    smaller. With weights, γ and 1/τ are in units of a typical weight.
     """
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        self._curvature = _curvature(problem)
         # A long first step would throw a warm start away.
         warm = math.inf if options.start is None else 0.04 * problem.span / problem.lam
-        super().__init__(problem, options, tau=min(1.0, warm))
+        super().__init__(problem, options, tau=min(1 / self._curvature, warm))
 
     def _count(self) -> int:
         done, gap = self._checks[-1]
@@ -90,13 +93,13 @@ class AcceleratedSteps(Steps):
         return max(math.ceil(done * (growth - 1)), 4, done // 16)
 
     def _taus(self, count: int) -> Array:
-        gamma = np.where(self.done + np.arange(count - 1) < 150, 0.38, 0.15)
+        gamma = np.where(self.done + np.arange(count - 1) < 150, 0.38, 0.15) * self._curvature
         return 1 / (1 / self._tau + np.append(0, np.cumsum(gamma)))
 
     def _adapt(self, fit_share: float) -> None:
         # A restart: near a tight tolerance, longer steps converge linearly.
         if fit_share > 0.5:
-            self._tau = min(4 * self._tau, 2.0)
+            self._tau = min(4 * self._tau, 2 / self._curvature)
 
 
 class BalancedSteps(Steps):
@@ -122,8 +125,18 @@ class BalancedSteps(Steps):
 
 
 def schedule_for(problem: Problem, options: Options) -> Steps:
-    is_uniformly_convex = problem.fidelity == "l2" and problem.weights is None
+    weights = problem.weights
+    is_even = weights is None or weights.min() > _LEAST_WEIGHT_SHARE * weights.mean()
+    is_uniformly_convex = problem.fidelity == "l2" and is_even
     return (AcceleratedSteps if is_uniformly_convex else BalancedSteps)(problem, options)
+
+
+def _curvature(problem: Problem) -> float:
+    """The weight that stands for them all: of the usual means, the harmonic was the quickest."""
+    if problem.weights is None:
+        return 1.0
+    sample = problem.weights.ravel()[:: problem.weights.size // 4096 | 1]
+    return float(1 / np.mean(1 / sample))
 
 
 def first_precision(problem: Problem, options: Options) -> np.dtype[Any]:

@@ -42,6 +42,11 @@ INLINE ptrdiff_t without_previous(Piece piece, int extent) {
     return piece.at[extent] > 0 ? 0 : extent == COLUMN ? 1 : piece.size;
 }
 
+/* The v in [least, most] that minimises w v²/2 − v d. */
+INLINE double best_residual(double w, double d, double least, double most) {
+    return d >= w * most ? most : d <= w * least ? least : d / w;
+}
+
 INLINE void add_fit(const Grid *grid, const bool is_double, Piece piece, int channel,
                     Running running) {
     double divergence[CHUNK], data[CHUNK], weight[CHUNK];
@@ -76,8 +81,7 @@ INLINE void add_fit(const Grid *grid, const bool is_double, Piece piece, int cha
     for (ptrdiff_t x = 0; x < piece.size; x++) {
         double r = element(grid->values.base, is_double, values + x) - data[x];
         double w = weight[x], d = divergence[x], least = low - data[x], most = high - data[x];
-        double v = l1 ? (d > w ? most : d < -w ? least : 0)
-                      : (d >= w * most ? most : d <= w * least ? least : d / w);
+        double v = l1 ? (d > w ? most : d < -w ? least : 0) : best_residual(w, d, least, most);
         double loss = w * (l1 ? fabs(r) : r * r / 2), best = w * (l1 ? fabs(v) : v * v / 2);
         running[MISFIT][x] += loss;
         running[FIT_SLACK][x] += (loss - best) - (r - v) * d;
@@ -123,13 +127,16 @@ INLINE void add_penalty(const Grid *grid, const bool is_double, Penalty penalty,
     }
 }
 
-/* The everyday problem in one pass: grey, l2, unweighted and unsmoothed. The piece must lie
-   between the ends of its line, or be one of them. */
+/* The everyday problem in one pass: grey, l2 and unsmoothed. The piece must lie between the ends
+   of its line, or be one of them. */
 INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, const bool isotropic,
-                      double lam, Piece piece, Running running) {
+                      const bool weighted, double lam, Piece piece, Running running) {
     const void *values = grid->values.base, *duals = grid->dual.base;
     const double *data = (double *)grid->data.base + offset_of(&grid->data, 0, piece.at);
     const ptrdiff_t here = offset_of(&grid->values, 0, piece.at);
+    const double low = weighted ? grid->bounds[0] : 0, high = weighted ? grid->bounds[1] : 0;
+    double weight[CHUNK];
+    if (weighted) load(weight, &grid->weights, offset_of(&grid->weights, 0, piece.at), piece.size);
     ptrdiff_t next[EXTENTS], paired[EXTENTS], behind[EXTENTS];
     double gain[EXTENTS], live[EXTENTS], gain_behind[EXTENTS];
     for (int axis = 0; axis < axes; axis++) {
@@ -144,7 +151,7 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
     INDEPENDENT
     for (ptrdiff_t x = 0; x < piece.size; x++) {
         double u = element(values, is_double, here + x), r = u - data[x];
-        double mismatch = r, slope = 0, dual = 0, product = 0;
+        double mismatch = weighted ? 0 : r, slope = 0, dual = 0, product = 0;
         for (int axis = 0; axis < axes; axis++) {
             double g = gain[axis] * (element(values, is_double, next[axis] + x) - u);
             double p = live[axis] * element(duals, is_double, paired[axis] + x);
@@ -155,8 +162,15 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
             product += p * g;
         }
         double phi = isotropic ? sqrt(slope) : slope;
-        running[MISFIT][x] += r * r / 2;
-        running[FIT_SLACK][x] += mismatch * mismatch / 2;
+        if (weighted) {
+            double w = weight[x], d = -mismatch;
+            double v = best_residual(w, d, low - data[x], high - data[x]);
+            running[MISFIT][x] += w * r * r / 2;
+            running[FIT_SLACK][x] += (r - v) * (w * (r + v) / 2 - d);
+        } else {
+            running[MISFIT][x] += r * r / 2;
+            running[FIT_SLACK][x] += mismatch * mismatch / 2;
+        }
         running[PENALTY][x] += phi;
         running[PENALTY_SLACK][x] += lam * phi - product;
         running[DUAL_SQUARED][x] = GREATER(running[DUAL_SQUARED][x], dual);
@@ -165,8 +179,10 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
 
 INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, Piece piece,
                       bool is_plain, Running running) {
-#define ADD_PLAIN(axes, isotropic) \
-    add_plain(grid, is_double, axes, isotropic, penalty.lam, piece, running)
+#define ADD_PLAIN(axes, isotropic)                                                       \
+    (axes > 1 && grid->weights.base                                                      \
+         ? add_plain(grid, is_double, axes, isotropic, true, penalty.lam, piece, running) \
+         : add_plain(grid, is_double, axes, isotropic, false, penalty.lam, piece, running))
     if (is_plain) {
         if (grid->axes == 1) ADD_PLAIN(1, false);
         else if (grid->axes == 2) grid->isotropic ? ADD_PLAIN(2, true) : ADD_PLAIN(2, false);
@@ -182,8 +198,8 @@ INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, P
 
 INLINE void run(const Grid *grid, Penalty penalty, Window window, Running running) {
     const ptrdiff_t last = grid->size[COLUMN] - 1;
-    const bool is_plain = grid->channels == 1 && !grid->l1 && !grid->weights.base &&
-                          !penalty.beta && !penalty.huber && grid->data.is_double;
+    const bool is_plain = grid->channels == 1 && !grid->l1 && !penalty.beta && !penalty.huber &&
+                          grid->data.is_double && (grid->axes > 1 || !grid->weights.base);
     for (ptrdiff_t layer = window.first[LAYER]; layer < window.stop[LAYER]; layer++)
         for (ptrdiff_t line = window.first[LINE]; line < window.stop[LINE]; line++)
             for (ptrdiff_t x = window.first[COLUMN]; x < window.stop[COLUMN];) {

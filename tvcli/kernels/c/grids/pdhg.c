@@ -46,9 +46,10 @@ typedef struct {
 } Loops;
 
 #define ALONE(X, axes) X(axes, 0, 0, STOP) X(axes, 0, 1, STOP) X(axes, 1, 0, STOP) X(axes, 1, 1, STOP)
-#define FUSED(X, axes, l1) X(axes, l1, 0, ASCEND_ISOTROPIC) X(axes, l1, 0, ASCEND_BY_AXIS)
-#define EACH_DESCENT(X) \
-    ALONE(X, 1) ALONE(X, 2) ALONE(X, 3) FUSED(X, 2, 0) FUSED(X, 2, 1) FUSED(X, 3, 0) FUSED(X, 3, 1)
+#define BOTH_NORMS(X, axes, l1, weighted) \
+    X(axes, l1, weighted, ASCEND_ISOTROPIC) X(axes, l1, weighted, ASCEND_BY_AXIS)
+#define FUSED(X, axes) BOTH_NORMS(X, axes, 0, 0) BOTH_NORMS(X, axes, 0, 1) BOTH_NORMS(X, axes, 1, 0)
+#define EACH_DESCENT(X) ALONE(X, 1) ALONE(X, 2) ALONE(X, 3) FUSED(X, 2) FUSED(X, 3)
 #define SQRT(x) _Generic((x), float: sqrtf, double: sqrt)(x)
 
 #define TARGET
@@ -99,7 +100,7 @@ INLINE void update(const Sweep *sweep, const Loops *loops, ptrdiff_t t, ptrdiff_
                    bool descends, bool ascends) {
     const Grid *grid = sweep->grid;
     bool weighted = grid->weights.base != NULL;
-    bool fused = descends && ascends && channels_per_group(grid) == 1 && !weighted;
+    bool fused = descends && ascends && channels_per_group(grid) == 1 && !(weighted && grid->l1);
     Then then = !fused ? STOP : grid->isotropic ? ASCEND_ISOTROPIC : ASCEND_BY_AXIS;
     Descend *descend = loops->descend[grid->axes - 1][grid->l1][weighted][then];
     for (ptrdiff_t line = 0; line < grid->size[LINE]; line++) {
