@@ -11,7 +11,8 @@ import tvcli
 )
 @pytest.mark.parametrize("unit", [1, 100])
 def test_weights_cost_few_more_iterations(shape, channel_axis, unit):
-    level = np.indices(shape)[1] // 12 * 30 + 4.0
+    first, second = np.indices(shape)[:2]
+    level = 50 + 46 * np.sin(first / 7) * np.cos(second / 5)
     data = np.random.default_rng(0).poisson(level)
     weights = level**-0.5 / np.mean(level**-0.5)
     plain = tvcli.denoise(data, 20, channel_axis=channel_axis)
