@@ -58,7 +58,7 @@ def compare(
         add_noise: Take `array` as the truth, blur it if `blur` is given, and add Gaussian noise of
             this standard deviation, drawn from `seed`.
         data_range: For PSNR and SSIM. By default 255 or 65535 for a truth of type uint8 or uint16,
-            and else its largest value less its smallest.
+            and else its largest value less its smallest, with a warning.
         timeout: Seconds for each method; by default they share 30 equally.
         settings: Each goes to the methods that declare it.
         **model: `beta` or `huber` goes to the methods that accept it. If that is all of them, the
@@ -186,6 +186,8 @@ class _Judge:
             self._truth[np.moveaxis(ignored, 0, posed.channel_axis or 0)] = np.nan
         if data_range is None:
             data_range = metrics.natural_range(given)
+            if guess := metrics.doubt_about_range(given):
+                warn(f"PSNR and SSIM guess the data range to be {guess}; --data-range sets it")
         self.data_range = number("--data-range", data_range)
 
     def scores(self, values: Array) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tvcli.model.problem import Array
 
 _WINDOW = 7
+_CAMERA_BITS = 12  # many cameras fill no more of a 16-bit file
 
 
 def natural_range(truth: NDArray[Any]) -> float:
@@ -18,6 +19,15 @@ def natural_range(truth: NDArray[Any]) -> float:
     values = truth.astype(np.float64)
     known = values[~np.isnan(values)]
     return float(np.ptp(known) if known.size else 0) or 1.0
+
+
+def doubt_about_range(truth: NDArray[Any]) -> str | None:
+    """Why `natural_range` is a guess, if it is one."""
+    if truth.dtype.kind != "u" or truth.dtype.itemsize > 2:
+        return "the truth's largest value less its smallest, as it is not 8-bit or 16-bit unsigned"
+    if truth.dtype.itemsize == 2 and truth.max() < 1 << _CAMERA_BITS:
+        return f"65535, the full scale of 16 bits, though the truth fits in {_CAMERA_BITS}"
+    return None
 
 
 def psnr(truth: Array, values: Array, data_range: float) -> float:
