@@ -244,10 +244,13 @@ def test_the_other_commands_take_batches(command):
     assert [row.split(",")[:2] for row in batched] == [row.split(",")[:2] for row in alone]
 
 
-def test_saved_comparisons_of_namesakes_do_not_replace_each_other():
+def test_saved_comparisons_mirror_folders_and_never_replace_each_other():
     noisy_png("in/sub/a.png")
-    result = tvcli("compare in -r --glob a.png --out-dir out --methods pdhg --save-dir kept")
-    assert result.exit_code == 1 and not files_in("kept")
+    flags = "--methods pdhg -l 5 --save-dir kept"
+    result = tvcli(f"compare in/a.png in/sub/a.png -o '{{name}}.csv' {flags}")
+    assert "would both" in result.stderr and not files_in("kept")
+    assert tvcli(f"compare in -r --glob a.png --out-dir out {flags}").exit_code == 0
+    assert sorted(files_in("kept")) == ["a-pdhg.png", "sub/a-pdhg.png"]
 
 
 @pytest.mark.parametrize(

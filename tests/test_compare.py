@@ -142,7 +142,8 @@ def test_settings_go_to_the_methods_that_declare_them():
 
 def test_added_noise_is_seeded_and_follows_the_blur():
     clean = CLEAN[3].astype(float)
-    comparison = tvcli.compare(clean, 1, methods="admm", add_noise=2, seed=5, blur="box:3")
+    with pytest.warns(tvcli.TvcliWarning, match="guess the data range"):
+        comparison = tvcli.compare(clean, 1, methods="admm", add_noise=2, seed=5, blur="box:3")
     noise = np.random.default_rng(5).normal(0, 2, clean.shape)
     np.testing.assert_allclose(comparison.data, uniform_filter1d(clean, 3) + noise)
     assert comparison.reference.gap is None and comparison.data_range == 130
@@ -156,9 +157,8 @@ def test_colour_is_scored_by_channel():
 
 
 def test_missing_samples_count_for_nothing():
-    comparison = tvcli.compare(
-        [0, 0, np.nan, 10, 10], 2, methods="direct,pdhg", truth=[0, 0, 7, 10, 10], tol=1e-10
-    )
+    truth = {"truth": [0, 0, 7, 10, 10], "data_range": 10}
+    comparison = tvcli.compare([0, 0, np.nan, 10, 10], 2, methods="direct,pdhg", tol=1e-10, **truth)
     assert comparison["pdhg"].error < 1e-4
     assert comparison["direct"].psnr == pytest.approx(20)
 
@@ -212,6 +212,24 @@ def test_psnr_states_its_range(run):
     result = run("10.png --truth 0.png -m pdhg --plot p.svg")
     assert table_of(result).psnr.round(2).tolist() == [28.13]
     assert "data range 255" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("dtype", "flags", "used", "is_guess"),
+    [
+        ("uint8", "", 255, False),
+        ("float32", "", 130, True),
+        ("uint16", "", 65535, True),
+        ("float32", "--data-range 255", 255, False),
+    ],
+)
+def test_a_guessed_range_draws_a_warning(run, dtype, flags, used, is_guess):
+    np.save("truth.npy", CLEAN.astype(dtype))
+    result = run(f"noisy.png -l 0 -m pdhg --truth truth.npy {flags}")
+    expected = structural_similarity(CLEAN.astype(float), NOISY, data_range=used)
+    assert table_of(result).ssim[0] == pytest.approx(expected)
+    assert f"data range {used} for PSNR and SSIM" in result.stderr
+    assert ("--data-range" in result.stderr) == is_guess
 
 
 def test_each_column_is_compared(run):

@@ -38,7 +38,12 @@ class Job:
     def read(self) -> "Document":
         from tvcli.files.formats import read_document
 
-        document = read_document(self.input, self.options(ReadOptions))
+        if names := self.flags.get("slices"):
+            from tvcli.files.slices import SlicesDocument
+
+            document: Document = SlicesDocument(self.input, names, self.options(ReadOptions))
+        else:
+            document = read_document(self.input, self.options(ReadOptions))
         if self.flags["color"] and not any(part.color for part in document.parts):
             warn("--color was ignored: only colour pictures have channels that are solved together")
         return document

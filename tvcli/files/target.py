@@ -1,23 +1,25 @@
 """Writing that never leaves a partial file under a target's name."""
 
 import io
+import json
 import os
+import re
 import shutil
 import stat
 import sys
-import zlib
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
 from tvcli.batch.stopping import on_stop
 from tvcli.errors import OutputError
 from tvcli.files.options import STANDARD_STREAM
+from tvcli.files.scratch import scratch_beside as scratch_beside
 
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")
-_NAME_KEPT = 40  # of a draft's name, which must stay within the file system's limit
+_ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
+_CHUNK_KEY = re.compile(r"(c|\d+)([./]\d+)*")
 
 
 def is_standard_output(target: str) -> bool:
@@ -68,18 +70,6 @@ def make_folder(folder: str) -> None:
 
 
 @contextmanager
-def scratch_beside(target: str) -> Iterator[str]:
-    """A free, hidden name. The file or folder made there is removed, even on a signal."""
-    folder, name = os.path.split(os.path.realpath(target))
-    scratch = os.path.join(folder, f"{_draft_prefix(name)}-{os.urandom(4).hex()}.part")
-    with on_stop(lambda: _remove(scratch)):
-        try:
-            yield scratch
-        finally:
-            _remove(scratch)
-
-
-@contextmanager
 def draft_of(target: str) -> Iterator[str]:
     """A free name beside the target. The file or store made there replaces it on success."""
     final = os.path.realpath(target)
@@ -93,19 +83,6 @@ def draft_of(target: str) -> Iterator[str]:
             _replace_store(draft, final)
         else:
             os.replace(draft, final)
-
-
-def remove_drafts(targets: Iterable[str]) -> None:
-    """Those that killed workers left of these targets."""
-    prefixes = defaultdict(set)
-    for target in targets:
-        folder, name = os.path.split(os.path.realpath(target))
-        prefixes[folder].add(_draft_prefix(name))
-    for folder, wanted in prefixes.items():
-        with suppress(OSError):
-            for name in os.listdir(folder):
-                if name.endswith(".part") and name.rpartition("-")[0] in wanted:
-                    _remove(os.path.join(folder, name))
 
 
 @contextmanager
@@ -132,13 +109,38 @@ def open_target(target: str) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
 
 
-def _draft_prefix(name: str) -> str:
-    return f".{name[:_NAME_KEPT]}.{zlib.crc32(os.fsencode(name)):08x}"
-
-
 def _check_is_replaceable_by_store(target: str) -> None:
-    if os.path.exists(os.path.realpath(target)) and not is_store(target):
-        raise OutputError(f"cannot write {target}: it exists, and is not a Zarr store")
+    """Replacing a folder deletes all that is in it, so it may hold one array and no more."""
+    if not os.path.exists(target := target.rstrip(os.sep)):
+        return
+    if not is_store(target):
+        cause = "it exists, and is not a Zarr store"
+    elif _is_group(target):
+        cause = "it is a Zarr group, and its arrays would be lost"
+    elif stranger := next(_strangers_in(target), None):
+        cause = f"it holds {stranger}, which is no part of a Zarr array and would be lost"
+    else:
+        return
+    raise OutputError(f"cannot write {target}: {cause}; pick a new name")
+
+
+def _is_group(store: str) -> bool:
+    with suppress(OSError, ValueError, AttributeError), open(f"{store}/zarr.json", "rb") as stream:
+        if json.load(stream).get("node_type") == "group":
+            return True
+    return os.path.exists(f"{store}/.zgroup")
+
+
+def _strangers_in(store: str, below: str = "") -> Iterator[str]:
+    with _failures_named(store):
+        entries = list(os.scandir(os.path.join(store, below)))
+    for entry in entries:
+        key = os.path.join(below, entry.name)
+        if not _CHUNK_KEY.fullmatch(key):
+            if key not in _ARRAY_METADATA or entry.is_dir():
+                yield key
+        elif entry.is_dir(follow_symlinks=False):
+            yield from _strangers_in(store, key)
 
 
 def _replace_store(draft: str, final: str) -> None:
@@ -155,17 +157,6 @@ def _replace_store(draft: str, final: str) -> None:
             os.rename(draft, final)
         finally:
             restore()
-
-
-def _remove(path: str) -> None:
-    with suppress(OSError):
-        os.remove(path)
-    for _ in range(3):  # on a signal, other threads may still be adding chunks
-        if os.path.isdir(path):
-            # Moved first, so that no thread can rename it into place half removed.
-            with suppress(OSError):
-                os.rename(path, f"{path}.part")
-            shutil.rmtree(f"{path}.part", ignore_errors=True)
 
 
 @contextmanager

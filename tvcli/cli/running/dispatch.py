@@ -12,11 +12,14 @@ from tvcli.cli import terminal
 from tvcli.cli.job import NOT_CONVERGED, Flags, Job, Outcome, Progress, Work, status_of
 from tvcli.cli.running.planning import Plan
 from tvcli.errors import TvcliError, UsageError, collect_warnings
-from tvcli.files.target import check_writable, is_stream, make_folder, remove_drafts
+from tvcli.files.scratch import remove_abandoned
+from tvcli.files.target import check_writable, is_stream, make_folder
 from tvcli.kernels.threads import usable_cores
 
 Split = Callable[[Job, Progress, Executor], Outcome | None]
 """Does one large input in pieces, on the executor; None if the input needs no splitting."""
+
+_SECONDS_TO_DIE = 0.2  # for a killed worker
 
 
 def outcomes(
@@ -28,7 +31,7 @@ def outcomes(
     workers = _count_workers(flags, jobs, can_split=split is not None)
 
     def sweep() -> None:
-        remove_drafts(target for job in jobs for target in plan.targets(job))
+        remove_abandoned((target for _, target in plan.outputs()), _SECONDS_TO_DIE)
 
     with ExitStack() as stack:
         # A worker that is killed cannot remove its drafts. This runs once the workers have ended.
@@ -51,7 +54,7 @@ def outcomes(
             for done, (index, answer) in enumerate(executor.run(function, tasks), 1):
                 progress(done / len(jobs))
                 if isinstance(answer, Lost):
-                    remove_drafts(plan.targets(jobs[index]))
+                    remove_abandoned(plan.targets(jobs[index]))
                     answer = _failure(jobs[index], TvcliError(answer.reason))
                 yield jobs[index], answer
 

@@ -6,12 +6,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from tvcli.cli.job import Flags, Job, is_blur_file
+from tvcli.cli.running.inputs import Input, find_inputs
 from tvcli.errors import InputError, OutputError, UsageError
 from tvcli.files import folders
+from tvcli.files.images.formats import ZARR_SUFFIX
 from tvcli.files.options import STANDARD_STREAM
-from tvcli.files.target import check_writable, is_standard_output, is_stream, make_folder
+from tvcli.files.slice_names import EACH_SLICE, images_in, slice_targets
+from tvcli.files.target import check_writable, is_standard_output, is_store, is_stream, make_folder
+from tvcli.methods import registry
 
 PLACEHOLDER = "{name}"
+
+# `--save-dir` gets TIFF instead, since these would add a loss of their own.
+_LOSSY_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".gif")
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,25 @@ class Plan:
     """How many files in the folders are not inputs."""
 
     def targets(self, job: Job) -> list[str]:
+        """The main output first."""
         named = [job.flags[name] for name in self.writes if job.flags[name]]
-        return named if job.flags["output"] else [STANDARD_STREAM, *named]
+        files = [file for target in named for file in _files_of(job, target)]
+        return files if job.flags["output"] else [STANDARD_STREAM, *files]
 
     def sources(self, job: Job) -> list[str]:
-        return [job.input, *(job.flags[name] for name in self.reads if job.flags[name])]
+        files = [os.path.join(job.input, name) for name in job.flags["slices"]] or [job.input]
+        for path in filter(None, job.pick(*self.reads).values()):
+            names = images_in(path) if folders.is_folder(path) else ()
+            files += [os.path.join(path, name) for name in names] or [path]
+        return files
+
+    def outputs(self) -> Iterator[tuple[Job | None, str]]:
+        """Every file that the run may write, and for which job."""
+        for job in self.jobs:
+            for target in (*self.targets(job), *_saved_results(job)):
+                yield job, target
+        if self.flags["report"]:
+            yield None, self.flags["report"]
 
     def is_up_to_date(self, job: Job) -> bool:
         sources, targets = self.sources(job), self.targets(job)
@@ -71,31 +92,54 @@ def make_plan(
         reads=(*reads, "blur") if is_blur_file(flags["blur"]) else tuple(reads),
         is_batch=len(inputs) > 1 or (inputs[0] != STANDARD_STREAM and folders.is_folder(inputs[0])),
     )
-    _check_naming(plan)
     written = filter(None, (*plan.output_folders(), flags.get("save_dir")))
-    excluded = set(map(os.path.realpath, written))
-    jobs, unrelated = [], 0
-    for given in inputs:
-        if given == STANDARD_STREAM or not folders.is_folder(given):
-            jobs.append(_job(plan, given, os.path.basename(os.path.abspath(given)), suffix))
-            continue
-        for name in folders.walk(given, flags["recursive"], excluded):
-            if folders.is_input(given, name, flags["glob"]):
-                jobs.append(_job(plan, os.path.join(given, name), name, suffix))
-            else:
-                unrelated += 1
+    found, unrelated = find_inputs(flags, set(map(os.path.realpath, written)))
+    if len(found) == 1 and found[0].slices:
+        plan = replace(plan, is_batch=False)
+    _check_naming(plan)
+    jobs = [_job(plan, one, suffix) for one in found]
     if not jobs:
         wanted = "match --glob" if flags["glob"] else "are tables or images"
         hint = "" if flags["recursive"] else "; --recursive looks in subfolders"
         raise InputError(f"{', '.join(inputs)}: no files there {wanted}{hint}")
-    if flags.get("save_dir"):
-        # The command names those files itself, and needs every input to keep them apart.
-        found = tuple(job.input for job in jobs)
-        jobs = [replace(job, flags={**job.flags, "inputs": found}) for job in jobs]
     plan = replace(plan, jobs=jobs, unrelated=unrelated)
     _check_distinct(plan)
     _check_inputs_are_spared(plan)
     return plan
+
+
+def saved_name(job: Job, method: str) -> str:
+    """Where `compare --save-dir` puts that method's result."""
+    stem, suffix = _split_name(job.input)
+    if job.flags["slices"]:
+        return os.path.join(job.flags["save_dir"], f"{stem}-{method}", EACH_SLICE)
+    suffix = ".tif" if suffix.lower() in _LOSSY_SUFFIXES else suffix.removesuffix(".gz")
+    return os.path.join(job.flags["save_dir"], f"{stem}-{method}{suffix}")
+
+
+def _saved_results(job: Job) -> list[str]:
+    if not job.flags.get("save_dir"):
+        return []
+    methods = job.flags["methods"]
+    if not methods or registry.AUTO in methods:
+        methods = [method.name for method in registry.METHODS]
+    return [file for method in set(methods) for file in _files_of(job, saved_name(job, method))]
+
+
+def _files_of(job: Job, target: str) -> list[str]:
+    return slice_targets(target, job.flags["slices"]) or [target]
+
+
+def _split_name(path: str) -> tuple[str, str]:
+    """An input's stem, and the suffix of its format."""
+    if path == STANDARD_STREAM:
+        return "input", ""
+    name = os.path.basename(os.path.abspath(path))
+    if folders.is_folder(path):
+        return name, ""
+    if is_store(path) and not name.lower().endswith(ZARR_SUFFIX):
+        return name, ZARR_SUFFIX  # an array in a group has no suffix
+    return folders.split_suffix(name)
 
 
 def _is_template(target: str | None) -> bool:
@@ -126,32 +170,30 @@ def _check_naming(plan: Plan) -> None:
             )
 
 
-def _job(plan: Plan, path: str, name: str, suffix: str | None) -> Job:
-    stem, own_suffix = folders.split_suffix(name)
+def _job(plan: Plan, given: Input, suffix: str | None) -> Job:
+    stem, own_suffix = _split_name(given.path)
+    parent = os.path.dirname(given.below) if given.slices else given.below
+    stem = os.path.join(parent, stem)
     # Without the other inputs, or sending the jobs to workers would take quadratic time.
-    flags = {**plan.flags, "inputs": (path,)}
+    flags = {**plan.flags, "inputs": (given.path,), "slices": given.slices}
     for flag in (*plan.writes, *plan.reads):
         if flags[flag]:
             flags[flag] = flags[flag].replace(PLACEHOLDER, stem)
-    if flags["out_dir"]:
+    if flags["out_dir"] and given.slices and not suffix:
+        flags["output"] = os.path.join(flags["out_dir"], given.below, EACH_SLICE)
+    elif flags["out_dir"]:
         ending = suffix or folders.output_suffix(own_suffix)
         flags["output"] = os.path.join(flags["out_dir"], stem + ending)
-    return Job(path, flags)
-
-
-def _outputs(plan: Plan) -> Iterator[tuple[Job | None, str]]:
-    for job in plan.jobs:
-        for target in plan.targets(job):
-            yield job, target
-    if plan.flags["report"]:
-        yield None, plan.flags["report"]
+    if flags.get("save_dir") and parent:
+        flags["save_dir"] = os.path.join(flags["save_dir"], parent)
+    return Job(given.path, flags)
 
 
 def _check_distinct(plan: Plan) -> None:
-    if sum(is_standard_output(target) for _, target in _outputs(plan)) > 1:
+    if sum(is_standard_output(target) for _, target in plan.outputs()) > 1:
         raise UsageError("only one output can go to standard output; name the others, as with -o")
     owners: dict[str, Job | None] = {}
-    for job, target in _outputs(plan):
+    for job, target in plan.outputs():
         if is_stream(target):
             continue
         if (place := os.path.realpath(target)) in owners:
@@ -172,7 +214,7 @@ def _check_inputs_are_spared(plan: Plan) -> None:
     identities.discard(None)
     holders = {folder for place in places for folder in _folders_above(place)}
     stores = set(filter(os.path.isdir, places))
-    for _, target in _outputs(plan):
+    for job, target in plan.outputs():
         if is_stream(target):
             continue
         place = os.path.realpath(target)
@@ -185,7 +227,9 @@ def _check_inputs_are_spared(plan: Plan) -> None:
         else:
             continue
         remedy = "another --out-dir" if plan.flags["out_dir"] else "a new name"
-        if plan.is_batch and not plan.flags["out_dir"]:
+        if job and target in _saved_results(job):
+            remedy = "another --save-dir"
+        elif plan.is_batch and not plan.flags["out_dir"]:
             remedy = "another folder, or leave earlier outputs out with --glob"
         raise OutputError(f"{target} {clash}, and tvcli never replaces one; pick {remedy}")
 

@@ -7,10 +7,8 @@ from contextlib import suppress
 
 from tvcli.batch.memory import budget_for
 from tvcli.cli.job import Job
-from tvcli.cli.work.large import bytes_needed, memory_allowed
+from tvcli.cli.work.large import bytes_needed, memory_allowed, open_job
 from tvcli.errors import collect_warnings
-from tvcli.files.options import ReadOptions
-from tvcli.files.stores.opening import open_input
 
 _HEADERS_READ = 16
 
@@ -31,7 +29,7 @@ def _bytes_on_disk(job: Job) -> float:
 def _memory_needed(job: Job) -> int:
     """0 if it is unknown. An input's faults and warnings are told when its turn comes."""
     with suppress(Exception), collect_warnings():
-        found = open_input(job.input, job.options(ReadOptions), os.devnull)
+        found = open_job(job, os.devnull)
         if found is not None:
             return budget_for(bytes_needed(job, found))
     return 0

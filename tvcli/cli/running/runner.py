@@ -14,8 +14,10 @@ from tvcli.cli.running.dispatch import Split, outcomes
 from tvcli.cli.running.planning import Plan, make_plan
 from tvcli.cli.running.report import Report
 from tvcli.cli.running.tally import Tally
-from tvcli.errors import TvcliError
+from tvcli.cli.work.large import scratch_site
+from tvcli.errors import TvcliError, collect_warnings
 from tvcli.files.figures import check_figure_target
+from tvcli.files.scratch import remove_abandoned
 
 
 def run(
@@ -40,7 +42,7 @@ def run(
     try:
         if flags["plot"]:
             check_figure_target(flags["plot"])
-        status = _carry_out(make_plan(flags, writes, reads, suffix), work, split)
+        status = _carry_out(_planned(flags, writes, reads, suffix), work, split)
     except TvcliError as error:
         terminal.show_error(str(error))
         status = status_of(error)
@@ -53,6 +55,15 @@ def _warn_of_idle_flags(flags: Flags) -> None:
             terminal.show_warning("--sigma serves to choose λ, so here it changes nothing")
     elif flags.get("at") and not any(flags[name] for name in ("solutions", "bands", "plot")):
         terminal.show_warning("--at picks no rows; it is for --solutions, --bands and --plot")
+
+
+def _planned(flags: Flags, writes: Sequence[str], reads: Sequence[str], suffix: str | None) -> Plan:
+    with collect_warnings() as warnings:
+        try:
+            return make_plan(flags, writes, reads, suffix)
+        finally:
+            for warning in warnings:
+                terminal.show_warning(warning)
 
 
 def _carry_out(plan: Plan, work: Work, split: Split | None) -> int:
@@ -70,6 +81,7 @@ def _carry_out(plan: Plan, work: Work, split: Split | None) -> int:
         return 0
 
     plan.prepare()
+    remove_abandoned(scratch_site(target) for _, target in plan.outputs())
     if jobs and flags.get("same_lambda"):
         jobs = _with_one_lambda(plan, jobs)
     if jobs:

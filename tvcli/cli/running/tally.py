@@ -62,6 +62,6 @@ class Tally:
             "up to date": self._up_to_date,
             f"unrelated file{'s' * (plan.unrelated != 1)} skipped": plan.unrelated,
         }
-        if not plan.flags["quiet"] and (plan.is_batch or self._up_to_date):
+        if not plan.flags["quiet"] and (plan.is_batch or self._up_to_date or plan.unrelated):
             told = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
             terminal.show_note(told + ending)

@@ -6,7 +6,6 @@ import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from tvcli.analysis.comparison import compare
 from tvcli.analysis.standings import Comparison
 from tvcli.cli import terminal
 from tvcli.cli.job import NOT_CONVERGED, Job, Outcome, Progress
+from tvcli.cli.running.planning import saved_name
 from tvcli.cli.work.listings import check_listings, write_by_part, write_history
 from tvcli.cli.work.parts import solvable_parts
 from tvcli.cli.work.summary import (
@@ -25,14 +25,14 @@ from tvcli.cli.work.summary import (
 )
 from tvcli.errors import InputError, OutputError, TvcliError, warn
 from tvcli.files.document import Document, Part
+from tvcli.files.folders import is_folder
 from tvcli.files.formats import check_target, read_document, write_document
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
-from tvcli.methods import registry
+from tvcli.files.slices import read_slices
+from tvcli.files.target import make_folder
 
 Comparisons = dict[Part, Comparison]
 
-# Saved as TIFF instead, since these would add a loss of their own.
-_LOSSY_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".gif")
 _FIRST_TO_GO = ("objective", "iterations", "error")  # from a table too wide for the terminal
 _COLUMN_GAP = 3
 _FORMATS = {
@@ -91,7 +91,8 @@ def _read_truths(job: Job, parts: Sequence[Part]) -> dict[Part, NDArray[Any]]:
     if job.flags["truth_column"]:
         reading = replace(reading, column=job.flags["truth_column"], all_columns=False)
     try:
-        truths = read_document(name, reading).parts
+        is_slices = reading.stack == "volume" and is_folder(name)
+        truths = (read_slices if is_slices else read_document)(name, reading).parts
     except TvcliError as error:
         message = str(error).replace("--column", "--truth-column")
         raise type(error)(f"--truth {name}: {message}") from None
@@ -119,7 +120,7 @@ def _describe(job: Job, part: Part, comparison: Comparison) -> list[str]:
     if comparison.data_range is not None:
         made = "blurred and noisy" if job.flags["blur"] else "noisy"
         lines.append(
-            f"data range {comparison.data_range:.6g}; the "
+            f"data range {comparison.data_range:.6g} for PSNR and SSIM; the "
             f"{'' if job.flags['truth'] else made + ' '}input has "
             f"PSNR {comparison.data_psnr:.2f} dB, SSIM {comparison.data_ssim:.4f}"
         )
@@ -169,31 +170,15 @@ def _show(job: Job, comparisons: Comparisons) -> None:
         terminal.show_table(list(columns), list(zip(*columns.values(), strict=True)), title, left=2)
 
 
-def _saved_name(folder: str, source: str, method: str) -> str:
-    name = PurePath("input" if source == STANDARD_STREAM else source.removesuffix(".gz"))
-    suffix = ".tif" if name.suffix.lower() in _LOSSY_SUFFIXES else name.suffix
-    return os.path.join(folder, f"{name.stem}-{method}{suffix}")
-
-
 def _prepare_save_dir(job: Job, document: Document) -> None:
     """Whatever would stop the saving is found before the work."""
     folder = job.flags["save_dir"]
-    for other in job.flags["inputs"]:
-        if other != job.input and _saved_name("", other, "") == _saved_name("", job.input, ""):
-            raise OutputError(f"{other} would be saved under the same names; compare them apart")
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise OutputError(f"cannot make --save-dir {folder}: {error.strerror}") from None
-    given = (*job.flags["inputs"], job.flags["truth"], job.flags["blur"])
-    sources = [name for name in given if name and os.path.exists(name)]
-    targets = [_saved_name(folder, job.input, method.name) for method in registry.METHODS]
-    check_target(document, targets[0], WriteOptions())
-    for target in filter(os.path.exists, targets):
-        if any(os.path.samefile(source, target) for source in sources):
-            raise OutputError(
-                f"{target} is an input, and tvcli never replaces one; pick another --save-dir"
-            )
+    if not job.flags["slices"]:  # whose folders are made for the methods that give a result
+        check_target(document, saved_name(job, "METHOD"), WriteOptions())
 
 
 def _save_results(job: Job, document: Document, comparisons: Comparisons) -> None:
@@ -207,7 +192,8 @@ def _save_results(job: Job, document: Document, comparisons: Comparisons) -> Non
             warn(f"{method} is not saved, since it has no result for some parts of the input")
             continue
         solutions = [results.get(part, part.values).astype(np.float64) for part in document.parts]
-        target = _saved_name(job.flags["save_dir"], job.input, method)
+        target = saved_name(job, method)
+        make_folder(os.path.dirname(target))
         write_document(document, target, solutions, WriteOptions())
 
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tvcli.batch.executors import LOCAL_CLUSTER, Executor, InProcess
@@ -10,8 +11,10 @@ from tvcli.batch.memory import available_memory, budget_for, size_text, workspac
 from tvcli.cli.job import Flags, Job, Outcome, Progress
 from tvcli.errors import InputError
 from tvcli.files.options import ReadOptions
+from tvcli.files.scratch import claimed, scratch_name
+from tvcli.files.slice_names import measure
 from tvcli.files.stores.opening import Indivisible, open_input
-from tvcli.files.target import is_stream, remove_drafts, scratch_beside
+from tvcli.files.target import is_stream
 
 if TYPE_CHECKING:
     from tvcli.batch.tiled_solve import Workshop
@@ -26,31 +29,43 @@ def denoise_if_large(job: Job, progress: Progress, executor: Executor) -> Outcom
     """None if the input fits, or gives no size to go by: then the usual path is to be taken."""
     flags = job.flags
     memory = memory_allowed(flags)
-    site = scratch_site(flags["output"])
-    with scratch_beside(site) as scratch:
-        found = open_input(job.input, job.options(ReadOptions), os.path.join(scratch, "input"))
-        if found is None:
-            return None
-        need = bytes_needed(job, found)
-        if need <= workspace(memory):
-            return None
+    scratch = scratch_name(scratch_site(flags["output"]))
+    found = open_job(job, os.path.join(scratch, "input"))
+    if found is None:
+        return None
+    need = bytes_needed(job, found)
+    if need <= workspace(memory):
+        return None
 
-        def refusal(obstacle: str) -> InputError:
-            return InputError(
-                f"it needs about {size_text(budget_for(need))} of memory, and this job may use "
-                f"{size_text(memory)}; {obstacle} cannot be tiled, so raise --memory"
-            )
+    def refusal(obstacle: str) -> InputError:
+        is_workers = memory == flags.get("worker_memory")
+        limit = "the Dask workers' --memory-limit" if is_workers else "--memory"
+        return InputError(
+            f"it needs about {size_text(budget_for(need))} of memory, and this job may use "
+            f"{size_text(memory)}; {obstacle} cannot be tiled, so raise {limit}"
+        )
 
-        if isinstance(found, Indivisible):
-            other = ", or convert it to TIFF" if len(found.grid) > 1 else ""
-            raise InputError(f"{refusal(found.kind)}{other}")
+    if isinstance(found, Indivisible):
+        other = ", or convert it to TIFF" if len(found.grid) > 1 else ""
+        raise InputError(f"{refusal(found.kind)}{other}")
 
-        from tvcli.cli.work.tiled import denoise_store
+    from tvcli.cli.work.tiled import denoise_store
 
-        if site == flags["output"]:
-            remove_drafts([site])  # a run that was killed outright leaves gigabytes
+    with claimed(scratch):
         workshop = _workshop(job, executor, scratch, memory)
         return denoise_store(job, found, workshop, refusal, progress)
+
+
+def open_job(job: Job, unpacked: str) -> "Store | Indivisible | None":
+    """As `open_input`, for a volume of slices too."""
+    reading, names = job.options(ReadOptions), job.flags["slices"]
+    if not names:
+        return open_input(job.input, reading, unpacked)
+    one = measure(os.path.join(job.input, names[0]), reading)
+    # The slices are held beside the volume that is made of them.
+    return one and replace(
+        one, kind="a folder of slices", grid=(len(names), *one.grid), itemsize=2 * one.itemsize
+    )
 
 
 def _workshop(job: Job, executor: Executor, scratch: str, memory: int) -> "Workshop":
@@ -59,7 +74,7 @@ def _workshop(job: Job, executor: Executor, scratch: str, memory: int) -> "Works
 
     cluster, threads = job.flags["cluster"], job.flags["threads"]
     if cluster not in (None, LOCAL_CLUSTER):
-        memory = job.flags["memory"] or min(memory, _REMOTE_DEFAULT)
+        memory = memory if job.flags["memory"] else min(memory, _REMOTE_DEFAULT)
         return Workshop(executor, scratch, workspace(memory), threads or 1)
     # Threads on one large tile waste less on overlap than processes on several small ones.
     executor = executor if cluster else InProcess()
@@ -73,7 +88,8 @@ def scratch_site(output: str | None) -> str:
 
 
 def memory_allowed(flags: Flags) -> int:
-    return flags["memory"] or max(int(available_memory() * _SHARE_OF_AVAILABLE), _LEAST_DEFAULT)
+    memory = flags["memory"] or max(int(available_memory() * _SHARE_OF_AVAILABLE), _LEAST_DEFAULT)
+    return min(memory, flags.get("worker_memory") or memory)
 
 
 def bytes_needed(job: Job, found: "Store | Indivisible") -> int:

@@ -1,0 +1,147 @@
+"""A folder of slices as one volume, which is written back slice by slice or as one file."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+
+from tvcli.errors import InputError, TvcliError, collect_warnings, warn
+from tvcli.files import folders
+from tvcli.files.formats import read_document
+from tvcli.files.images.document import ImageDocument
+from tvcli.files.images.formats import NPY
+from tvcli.files.images.guards import check_total
+from tvcli.files.images.picture import DEPTH, Page, Picture, Place
+from tvcli.files.options import ReadOptions, WriteOptions
+from tvcli.files.slice_names import images_in, slice_targets
+from tvcli.model.problem import Array
+
+
+class SlicesDocument(ImageDocument):
+    """Its parts are those of any one slice, with the slices along a new first axis."""
+
+    def __init__(self, folder: str, names: Sequence[str], options: ReadOptions) -> None:
+        self._names = names
+        self._slices: list[ImageDocument] = []
+        _warn_of_numbering(names)
+        with _SliceMessages() as messages:
+            for name in names:
+                with messages.about(name):
+                    document = read_document(os.path.join(folder, name), options)
+                    if not isinstance(document, ImageDocument):
+                        raise InputError("it is not an image; leave it out with --glob")
+                self._slices.append(document)
+                self._check_is_like_the_first(name, document, options.max_pixels)
+        with collect_warnings():  # the slices have given them
+            super().__init__(_piled([one._picture for one in self._slices]), NPY, options)
+
+    def check_target(self, target: str, options: WriteOptions) -> None:
+        if not (targets := slice_targets(target, self._names)):
+            super().check_target(target, options)
+            return
+        with _SliceMessages() as messages:
+            for name, document, own in zip(self._names, self._slices, targets, strict=True):
+                with messages.about(name):
+                    document.check_target(own, options)
+
+    def write(self, target: str, results: Sequence[Array], options: WriteOptions) -> None:
+        if not (targets := slice_targets(target, self._names)):
+            super().write(target, results, options)
+            return
+        with _SliceMessages() as messages:
+            for z, (name, document) in enumerate(zip(self._names, self._slices, strict=True)):
+                with messages.about(name):
+                    document.write(targets[z], [result[z] for result in results], options)
+
+    def _check_is_like_the_first(self, name: str, document: ImageDocument, most: int) -> None:
+        pages = document._picture.pages
+        first, this = _kind(self._slices[0]._picture.pages), _kind(pages)
+        if this != first:
+            raise InputError(
+                f"the slices of a volume must be alike, but {name} is {this} and "
+                f"{self._names[0]} is {first}; pick the slices with --glob"
+            )
+        height, width, _ = pages[0].pixels.shape
+        check_total(height * width * len(pages) * len(self._names), most)
+
+
+def read_slices(folder: str, options: ReadOptions) -> ImageDocument:
+    """Every image of the folder."""
+    if not (names := images_in(folder)):
+        raise InputError("it is a folder with no images in it")
+    return SlicesDocument(folder, names, options)
+
+
+class _SliceMessages:
+    """Names the slice in an error, and gives a warning once however many slices draw it."""
+
+    def __enter__(self) -> "_SliceMessages":
+        self._warnings: dict[str, dict[str, str]] = defaultdict(dict)
+        return self
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        try:
+            with collect_warnings() as warnings:
+                yield
+        except TvcliError as error:
+            raise type(error)(f"{name}: {error}") from None
+        for warning in warnings:
+            wording = re.sub(r"\d[\d.,e+-]*", "", warning.replace(name, ""))
+            self._warnings[wording].setdefault(name, warning)
+
+    def __exit__(self, *error: object) -> None:
+        for by_slice in self._warnings.values():
+            (name, warning), *others = by_slice.items()
+            warn(f"{name}{f' (and {len(others):,} more like it)' * bool(others)}: {warning}")
+
+
+def _kind(pages: Sequence[Page]) -> str:
+    """Such as "640×480 uint16 grey"."""
+
+    def described(page: Page) -> str:
+        height, width, samples = page.pixels.shape
+        color = page.color or ("grey" if page.channels == 1 else f"in {page.channels} bands")
+        extras = " with alpha or extra samples" * (samples > page.channels)
+        return f"{width}×{height} {page.pixels.dtype} {color}{extras}{', inverted' * page.inverted}"
+
+    return " + ".join(map(described, pages))
+
+
+def _piled(slices: Sequence[Picture]) -> Picture:
+    pages = []
+    for z, picture in enumerate(slices):
+        for page, model in zip(picture.pages, slices[0].pages, strict=True):
+            place = model.place or Place(0, ())
+            position = ((DEPTH, z), *(axis for axis in place.position if axis[0] != DEPTH))
+            # A slice does not say how far off the next one is.
+            voxel = place.voxel and (min(place.voxel[1:]), *place.voxel[1:])
+            place = place._replace(position=position, voxel=voxel)
+            pages.append(replace(page, place=place, native=None))
+    lost = {feature: None for one in slices for feature in (*one.lost, *one.native_only)}
+    # An array's axes of length 1 would not match the pages' positions.
+    own = slices[0].shape if len(slices[0].pages) > 1 else None
+    return Picture(pages, own and (len(slices), *own), lost=list(lost))
+
+
+def _warn_of_numbering(names: Sequence[str]) -> None:
+    """A second series or a lost slice would pass for structure along the depth."""
+    fields = [re.split(r"(\d+)", folders.split_suffix(name)[0]) for name in names]
+    if all(len(own) == 1 for own in fields):
+        return
+    is_one_pattern = len({tuple(own[::2]) for own in fields}) == 1
+    columns = zip(*(map(int, own[1::2]) for own in fields), strict=False)
+    counters = [column for column in columns if len(set(column)) > 1]
+    if not is_one_pattern or not any(len(set(column)) == len(names) for column in counters):
+        warn(
+            f"the names are not one numbered series, yet {names[0]} to {names[-1]} are taken as "
+            "one volume; --glob picks one series"
+        )
+    elif len(counters) == 1:
+        steps = [after - before for before, after in pairwise(counters[0])]
+        if max(steps) >= 2 * min(steps):
+            at = steps.index(max(steps))
+            warn(f"the numbers skip from {names[at]} to {names[at + 1]}, which are made neighbours")
