@@ -108,7 +108,7 @@ def test_a_signal_may_begin_at_zero():
 
 
 def test_a_spaced_header_with_too_many_words_draws_a_warning():
-    assert "3 words for 2 columns" in read("~A DEPT GR\n" + lines("{i} {v}"))[1]
+    assert "3 words for 2 columns" in read("Bore depth GR\n" + lines("{i} {v}"))[1]
 
 
 @pytest.mark.parametrize("marker", ["-999.25", "+9.9E+37"])
@@ -123,9 +123,9 @@ def test_other_spellings_of_missing(marker):
     assert_array_equal(read(lines("{i},{v}", [2, marker, 1]))[0].parts[0].values, [2, np.nan, 1])
 
 
-@pytest.mark.parametrize("pattern", ["2020-01-0{i},{v}%", "{i}0,${v}", "{i}0,{v} mV"])
+@pytest.mark.parametrize("pattern", ["2020-01-0{i},${v}", "{i}0,${v}"])
 def test_units_in_cells_are_named_as_the_cause(pattern):
-    assert "without a unit" in refusal("x,v\n" + lines(pattern))
+    assert "one unit" in refusal("x,v\n" + lines(pattern))
 
 
 def test_padded_thousands_beside_hundreds():

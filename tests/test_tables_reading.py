@@ -198,7 +198,7 @@ def test_several_candidates_are_listed_and_not_guessed():
         ("0,0,abc,10\n", {}, "cell 3"),
         ("t,v\n0,oops\n1,2\n2,3\n", {}, "line 2"),
         ("t,v\n0,1\n1,2\n2,oops\n", {}, "line 4"),
-        ("t,v\n0,12%\n1,13%\n2,11%\n", {}, "line 2.*'12%'"),
+        ("t,v\n0,12 mV\n1,13 V\n2,11 V\n", {}, "line 2.*'12 mV'.*one unit"),
         ("t,v\n0,\n1,\n2,\n", {}, "every value of column 'v' is missing"),
         ('n,v\r\n"a\r\nb",1\r\nc,\x1b[31m\r\nd,2\r\n', {}, r"line 4.*\\x1b"),
         ("t;v\n0;1,5\n1;2.5\n2;3,5\n", {}, "line 3.*decimal comma"),

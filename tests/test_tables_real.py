@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.test_tables_reading import only, read
+from tvcli.errors import collect_warnings
 from tvcli.files.options import WriteOptions
 
 BARE = {"header": None}
@@ -64,7 +65,8 @@ def test_published_table(real_data, tmp_path, name):
 
     target, result = tmp_path / "out.csv", part.values / 3 + 0.1
     for keep_format in (False, True):
-        document.write(str(target), [result], WriteOptions(keep_format=keep_format))
+        with collect_warnings():
+            document.write(str(target), [result], WriteOptions(keep_format=keep_format))
         assert_array_equal(only(target.read_bytes(), **options).values, result)
         assert len(target.read_bytes().splitlines()) == len(content.splitlines())
     document.write(str(target), [np.full(length, np.nan)], WriteOptions(keep_format=True))

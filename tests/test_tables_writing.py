@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 from openpyxl.chart import LineChart, Reference
 
 from tests.test_tables_reading import only, read
-from tvcli.errors import InputError, OutputError, UsageError
+from tvcli.errors import InputError, OutputError, UsageError, collect_warnings
 from tvcli.files.options import WriteOptions
 from tvcli.files.tables import write_columns
 
@@ -25,7 +25,8 @@ def rewrite(tmp_path):
     def run(content, results, name="out.csv", append=False, keep_format=False, **options):
         results = [np.array(result, float) for result in results]
         document = read(content, **options)[0]
-        document.write(str(tmp_path / name), results, WriteOptions(append, keep_format))
+        with collect_warnings():
+            document.write(str(tmp_path / name), results, WriteOptions(append, keep_format))
         return (tmp_path / name).read_bytes()
 
     return run

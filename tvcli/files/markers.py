@@ -1,5 +1,6 @@
 """Numbers that stand for a missing sample without having been declared."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,36 +8,49 @@ from numpy.typing import NDArray
 
 from tvcli.errors import warn
 
-_LOW_MARKERS = (-1, -9, -9.99, -99, -99.9, -99.99, -200, -999, -999.9, -999.25, -999.99, -9999)
-_OVERLOADS = (9.9e37, -9.9e37, 9.91e37)
-"""What SCPI instruments report for a reading out of range, or for none."""
-_FAR_MARKERS = (-32768, -99999, 999, 999.9, 9999, 99999, *_OVERLOADS)
-_FILL = 1e19  # beyond it lie the fill values of netCDF and of GIS rasters
-USUAL_MARKERS = _LOW_MARKERS + _FAR_MARKERS
+_CODE = re.compile(
+    r"-(?:1|9|9\.99|200|99(?:\.9+)?|9{3,}\.25|32768|32767|214748364[78])"
+    r"|-?(?:\d?9{3,}8?(?:\.9+)?|([178])\1{3,})|99\.9+"
+)
+_FULL_SCALES = (32767, 65535, 2**31 - 1, 2**32 - 1)
+"""Codes in a logger's table; in a picture they are saturated pixels."""
+_FILL = 1e19  # beyond it lie SCPI's 9.9e37, and the fill values of netCDF and of GIS rasters
+_MOST_CODES = 4
+
+
+def is_code(value: float) -> bool:
+    """Whether it is spelled like a code: -1, -200, -999.25, -7999, 9999, 8888 or 9.9e37."""
+    spelled = f"{value:.0f}" if value.is_integer() else f"{value:.7g}"
+    return _FILL <= abs(value) < np.inf or _CODE.fullmatch(spelled) is not None
 
 
 def warn_of_markers(values: NDArray[Any], where: str) -> None:
-    if not values.size:
-        return
-    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
-    for marker in (low, high):
-        is_low = marker == low and marker in _LOW_MARKERS
-        if not (is_low or marker in _FAR_MARKERS or _FILL <= abs(marker) < np.inf):
-            continue
-        known = values[~np.isnan(values)].astype(np.float64)
-        others = known[known != marker]
-        count = len(known) - len(others)
-        if not len(others):
-            continue
-        distance = max(others.min() - marker, marker - others.max())
-        if count == 1 and (abs(marker) < 999 or len(others) < 5 or distance < 10 * np.ptp(others)):
-            continue
-        # A signal of signs or small integers has -1 as an honest value.
-        is_honest = marker == -1 and (others.min() < 0 or np.isin(others, (0, 1)).all())
-        is_far = distance > np.ptp(others) * (1 if marker in _FAR_MARKERS else 1e6)
-        if not is_honest if is_low else is_far:
-            spelled = repr(marker).removesuffix(".0")
+    # Codes are taken off both ends first, so that one does not hide another.
+    counts: dict[float, int] = {}
+    others = values
+    while others.size:
+        low, high = float(np.fmin.reduce(others, None)), float(np.fmax.reduce(others, None))
+        codes = [
+            end for end in (low, high) if is_code(end) or (values.ndim == 1 and end in _FULL_SCALES)
+        ]
+        if not codes or low == high or len(counts) == _MOST_CODES:
+            break
+        code = max(codes, key=abs)
+        is_other = others != code
+        counts[code], others = others.size - int(is_other.sum()), others[is_other]
+    for code, count in counts.items():
+        distance, extent = max(low - code, code - high), high - low
+        if count == 1:
+            is_apart = abs(code) >= 99 and others.size >= 3 and distance >= 10 * extent
+        elif code == -1:  # an honest value among signs and small integers
+            is_apart = low >= 0 and not np.isin(others[~np.isnan(others)], (0, 1)).all()
+        elif code < 0:
+            is_apart = low >= 0 or distance > extent / 4
+        else:
+            is_apart = distance > extent
+        if is_apart:
+            spelled = repr(code).removesuffix(".0")
             warn(
-                f"{where} has {count:,} value{'s' * (count > 1)} of {marker:g}, outside the "
+                f"{where} has {count:,} value{'s' * (count > 1)} of {code:g}, outside the "
                 f"range of the others; if that marks missing samples, give --missing {spelled}"
             )

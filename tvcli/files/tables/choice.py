@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from tvcli.errors import InputError, UsageError
-from tvcli.files.markers import USUAL_MARKERS
+from tvcli.files.markers import is_code
 from tvcli.files.tables.grid import Indices
 from tvcli.files.tables.notation import is_number
+from tvcli.files.tables.series import gaps_within
+from tvcli.files.tables.spacing import spacing_of
 from tvcli.files.tables.table import Table, listed, shown
-from tvcli.files.tables.times import holds_moments, is_evenly_spaced
+from tvcli.files.tables.times import holds_moments
 from tvcli.model.problem import Array
 
 _AXES_AMONG = 16
@@ -74,6 +76,9 @@ class Columns:
             return self._matrix()
         candidates = self._candidates()
         if len(candidates) > 1 and not options.all_columns:
+            # Beside a column of plain numbers, one like 80% is more often a note.
+            if len(plain := [at for at in candidates if not table.unit(at)]) == 1:
+                return plain
             raise InputError(self._several(candidates))
         return candidates
 
@@ -133,7 +138,7 @@ class Columns:
         table = self.table
         values = table.scan(column, table.sample_rows)[0]
         is_known = ~np.isnan(values)
-        is_telling = is_known & ~np.isin(values, USUAL_MARKERS)
+        is_telling = is_known & ~np.array(list(map(is_code, values.tolist())))
         rows = table.sample_rows[is_telling if is_telling.any() else is_known]
         texts = list(dict.fromkeys(table.texts(column, rows)))
         return list(dict.fromkeys(texts[len(texts) // 3 :][:1] + texts[2 * len(texts) // 3 :][:1]))
@@ -148,6 +153,11 @@ class Columns:
         if not ordered and not any(map(self._is_calendar_field, others)):
             ordered = list(filter(self._has_time_name, others))
         return min(ordered, key=lambda at: (not self._has_time_name(at), at), default=None)
+
+    def others(self, used: list[int]) -> list[int]:
+        """The columns that could be a group's label, or its axis."""
+        free = self.free[:_AXES_AMONG]
+        return [at for at in free if at not in used and not self._is_calendar_field(at)]
 
     @cached_property
     def _first(self) -> int | None:
@@ -182,9 +192,9 @@ class Columns:
         if self._is_index(column):
             return True
         # An even ramp is an axis after notes or after year and month, and else may be a signal.
-        if len(profile.values) < 10 or not self._is_monotone(column):
+        if len(profile.values) < 10:
             return False
-        return is_evenly_spaced(self.table.axis_values(column)) and not any(
+        return self._is_ramp(column) and not any(
             holds_moments(self.table, earlier)
             or (self._profile(earlier).is_numeric and not self._is_calendar_field(earlier))
             for earlier in range(column)
@@ -216,14 +226,7 @@ class Columns:
         return bool(is_counting and values.max() <= (12, 31)[column - 1])
 
     def _gaps(self, column: int) -> Array:
-        """From each value to the next of its group."""
-        values = self.table.axis_values(column)
-        with np.errstate(over="ignore", invalid="ignore"):
-            if self.groups is None:
-                return np.diff(values[~np.isnan(values)])
-            order = np.argsort(self.groups, kind="stable")
-            order = order[~np.isnan(values[order])]
-            return np.diff(values[order])[np.diff(self.groups[order]) == 0]
+        return gaps_within(self.table.axis_values(column), self.groups)
 
     def _is_monotone(self, column: int) -> bool:
         sample = self._profile(column).values
@@ -239,12 +242,9 @@ class Columns:
         return is_first_time or bool(np.sum(gaps >= 0) >= 0.9 * len(gaps) and np.any(gaps > 0))
 
     def _is_ramp(self, column: int) -> bool:
-        is_long = len(self._profile(column).values) >= 3
-        return (
-            is_long
-            and self._is_monotone(column)
-            and is_evenly_spaced(self.table.axis_values(column))
-        )
+        if len(self._profile(column).values) < 3 or not self._is_monotone(column):
+            return False
+        return spacing_of(self.table.axis_values(column))[0] is not None
 
     def _is_index(self, column: int) -> bool:
         values = self._profile(column).values

@@ -23,6 +23,7 @@ _MARKS = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as a plain .xlsx",
+    b"LASF": "a lidar point cloud, not a well log; export the values as CSV",
     b"%PDF-": "a PDF document; export the table as CSV",
     b"\x89HDF": "an HDF5 file; export the data as CSV or .npy",
     b"CDF\x01": "a NetCDF file; export the data as CSV or .npy",

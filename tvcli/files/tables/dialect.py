@@ -9,7 +9,8 @@ import numpy as np
 from tvcli.errors import UsageError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables.grid import ONE_COLUMN, SPACES, WIDE_SPACES, Grid, split
-from tvcli.files.tables.notation import Kind, is_number, kind_of
+from tvcli.files.tables.notation import Kind, common_unit, is_number, kind_of, unit_of
+from tvcli.files.tables.phrases import TITLE, UNIT
 
 _NAMED = {
     "comma": b",",
@@ -42,6 +43,9 @@ def find_delimiter(text: bytes, options: ReadOptions) -> bytes:
     best = max(rows, key=lambda each: _merit(rows[each], each))
     lines = [row[0] for row in _rows(split(sample, ONE_COLUMN))]
     if _is_one_column(lines, rows[best], best, options):
+        return ONE_COLUMN
+    is_quantity = best == SPACES and UNIT.fullmatch(common_unit(lines).strip())
+    if is_quantity and not _has_wide_header(rows[best], best):
         return ONE_COLUMN
     if best == SPACES and _is_tabbed(rows[SPACES], rows.get(b"\t", [])):
         return b"\t"
@@ -95,7 +99,7 @@ def _rows(grid: Grid) -> list[list[str]]:
 def _merit(rows: list[list[str]], delimiter: bytes) -> tuple[int, int, int]:
     """How many rows it cuts cleanly into numbers; cuts into numbers at all; cuts at all."""
     cut = [row for row in rows if len(row) > 1]
-    numeric = [row for row in cut if any(map(is_number, row))]
+    numeric = [row for row in cut if any(is_number(cell) or unit_of(cell) for cell in row)]
     clean = [row for row in numeric if not any(_is_miscut(cell, delimiter) for cell in row)]
     if delimiter == b"\t" and any(cell.endswith((",", ";")) for row in clean for cell in row):
         clean = []
@@ -120,6 +124,7 @@ def _is_tabbed(spaced: list[list[str]], tabbed: list[list[str]]) -> bool:
     samples = [at for at in body if kind_of(spaced[at][0]) is not Kind.TEXT] or body
     above = samples[0] - 1
     has_spaced_header = above >= 0 and len(spaced[above]) == width and not is_alike(above)
+    has_spaced_header = has_spaced_header and not TITLE.fullmatch(" ".join(spaced[above]))
     return not has_spaced_header and all(map(is_alike, samples))
 
 
@@ -131,7 +136,7 @@ def _is_miscut(cell: str, delimiter: bytes) -> bool:
     kind = kind_of(cell)
     if kind is not Kind.MOMENT and _SPACED_NUMBERS.fullmatch(cell):
         return kind is Kind.TEXT or delimiter in (b",", WIDE_SPACES)
-    return kind is Kind.TEXT and _CUT_WRONGLY.search(cell) is not None
+    return kind is Kind.TEXT and bool(_CUT_WRONGLY.search(cell)) and not unit_of(cell)
 
 
 def _agreement(rows: list[list[str]]) -> int:

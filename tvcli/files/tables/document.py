@@ -5,12 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tvcli.errors import OutputError, UsageError
+from tvcli.errors import OutputError, UsageError, warn
 from tvcli.files.document import Part
+from tvcli.files.folders import DIALECT_SUFFIXES
 from tvcli.files.options import WriteOptions
 from tvcli.files.tables.edits import Edits
-from tvcli.files.tables.formats import check_sheet_size, delimiter_for, is_workbook, open_text
+from tvcli.files.tables.formats import (
+    check_sheet_size,
+    delimiter_for,
+    is_workbook,
+    open_text,
+    suffix_of,
+)
 from tvcli.files.tables.grid import Indices
+from tvcli.files.tables.notation import rounded
 from tvcli.files.tables.patching import patch_workbook
 from tvcli.files.tables.rewriting import Rewriter
 from tvcli.files.tables.table import Table
@@ -34,11 +42,16 @@ class TableDocument:
     rows: Indices
     columns: list[int]
     sheet: Sheet | None
+    source_name: str
 
     def check_target(self, target: str, options: WriteOptions) -> None:
         table = self.table
         if options.append and table.options.read_as == "image":
             raise UsageError("--append is for signals, and does not go with --as image")
+        if suffix_of(target) == ".las" and table.log is None:
+            raise UsageError(
+                f"cannot write {target}: only a well log has a LAS header; write a .csv"
+            )
         if not is_workbook(target):
             return
         is_turned = bool(table.upright) and (options.append or table.options.rows is not None)
@@ -59,14 +72,40 @@ class TableDocument:
         self.check_target(target, options)
         values = np.full((len(self.rows), len(self.columns)), np.nan)
         for slot, result in zip(self.slots, results, strict=True):
-            values[slot.rows, slot.columns] = result
+            values[slot.rows, slot.columns] = _to_digits(np.asarray(result), options.digits)
         edits = Edits(self.table, self.rows, self.columns, values, options.append)
         if not is_workbook(target):
-            keeps_format = options.keep_format and self.sheet is None
-            rewriter = Rewriter(edits, None if keeps_format else delimiter_for(target))
+            rewriter = Rewriter(edits, self._delimiter(target, options))
             with open_text(target) as stream:
                 stream.writelines(rewriter.chunks())
         elif self.sheet is not None:
             patch_workbook(target, self.sheet, edits)
         else:
-            write_new_workbook(target, Rewriter(edits, b",").rows())
+            write_new_workbook(target, Rewriter(edits, b",", for_sheet=True).rows())
+
+    def _delimiter(self, target: str, options: WriteOptions) -> bytes | None:
+        """None if the table keeps its own format."""
+        table, suffix, delimiter = self.table, suffix_of(target), delimiter_for(target)
+        if self.sheet is not None:
+            return delimiter
+        is_same = suffix == suffix_of(self.source_name) or delimiter == table.grid.delimiter
+        if options.keep_format or (suffix in DIALECT_SUFFIXES and is_same):
+            return None
+        own = {
+            "delimiter": table.grid.delimiter not in (delimiter, b""),
+            "decimal commas": any(table.mark(column) == "," for column in self.columns),
+            "encoding": table.encoding.name != "utf-8",
+        }
+        if delimiter == b"," and (lost := ", ".join(filter(own.get, own))):
+            warn(f"the output is standard CSV; --keep-format keeps the input's dialect ({lost})")
+        return delimiter
+
+
+def _to_digits(result: Array, digits: int | None) -> Array:
+    if digits is None:
+        return result
+    shorter = rounded(result, digits)
+    extent = float(np.fmax.reduce(result, None)) - float(np.fmin.reduce(result, None))
+    if np.fmax.reduce(np.abs(shorter - result), None) > extent / 4 > 0:
+        warn(f"--digits {digits} rounds away much of the signal's variation; give more digits")
+    return shorter

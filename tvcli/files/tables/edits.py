@@ -1,5 +1,6 @@
 """What changes when a table is written back, whatever the format."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,7 +34,7 @@ class Edits:
 
     @cached_property
     def new_names(self) -> list[str]:
-        if not self.append or self.table.layout.header is None:
+        if not self.append or not self.table.header:
             return []
         names, used = [], {name.casefold() for name in self.table.header}
         for source in self.sources:
@@ -45,6 +46,17 @@ class Edits:
             used.add(name.casefold())
             names.append(name)
         return names
+
+    @cached_property
+    def amendments(self) -> dict[int, bytes]:
+        """The lines around the table that would otherwise no longer be true of it."""
+        table, count = self.table, self.table.layout.count
+        if table.log:
+            added = dict(zip(self.sources, self.new_names, strict=False))
+            return table.log.amendments(self.rows, added)
+        if count is None:
+            return {}
+        return {count: re.sub(rb"\d+", b"%d" % len(self.rows), table.grid.line(count))}
 
     @cached_property
     def kept(self) -> Mask:

@@ -1,13 +1,14 @@
 """What a target's name says about the table to write, and how text is kept harmless in it."""
 
 import gzip
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import BinaryIO, cast
 
 from tvcli.errors import OutputError, UsageError
-from tvcli.files.tables.grid import quote
+from tvcli.files.tables.grid import SPACES, quote
 from tvcli.files.tables.notation import is_number
 from tvcli.files.target import open_target
 
@@ -18,6 +19,10 @@ _NOT_WRITTEN = (
     *(".parquet", ".feather", ".json", ".xml", ".h5", ".hdf5", ".nc", ".mat", ".npz", ".pkl"),
     *(".zip", ".bz2", ".xz", ".pdf", ".svg", ".html"),
 )
+_DELIMITERS = {
+    **dict.fromkeys((".tsv", ".lvm", ".bedgraph", ".cnr"), b"\t"),
+    **dict.fromkeys((".las", ".xy", ".xye", ".chi"), SPACES),
+}
 _FORMULA_LEAD = re.compile(r"[\t\r]|\s*[-+=@]")
 
 
@@ -31,8 +36,12 @@ def is_workbook(target: str) -> bool:
     return target.lower().endswith(".xlsx")
 
 
+def suffix_of(name: str) -> str:
+    return os.path.splitext(name.lower().removesuffix(".gz"))[1]
+
+
 def delimiter_for(target: str) -> bytes:
-    return b"\t" if target.lower().removesuffix(".gz").endswith(".tsv") else b","
+    return _DELIMITERS.get(suffix_of(target), b",")
 
 
 def check_sheet_size(target: str, rows: int, columns: int) -> None:

@@ -22,7 +22,10 @@ ABSENT = -1
 BLOCK = 1 << 16
 """How many cells are Python objects at one time."""
 
-_COMMENT = rb"(?:#(?!N/A|NA\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|%|//)"
+_COMMENT = (
+    rb"(?:#(?!N/A|NA\b|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|%|//|track [^\r\n]*=|browser [a-z]+ )"
+)
+"""The last two are the headings of a genome browser's files."""
 _IS_COMMENT = re.compile(rb"[ \t]*" + _COMMENT).match
 _QUOTED = re.compile(rb' *"((?:[^"]|"")*+)" *')
 
@@ -68,7 +71,9 @@ class Grid:
         found = np.zeros(len(self), bool)
         rows = np.flatnonzero(self.counts)
         leads = np.frombuffer(self.text, np.uint8)[self.starts[self.first[rows]]]
-        rows = rows[np.isin(leads, list(b"#%/ " if b" #" in self.text else b"#%/"))]
+        marks = b"#%/" + b" " * (b" #" in self.text)
+        marks += b"tb" * bool(re.search(rb"(?m)^track .*=", self.text[:BLOCK]))
+        rows = rows[np.isin(leads, list(marks))]
         found[rows] = [bool(_IS_COMMENT(self.text, at)) for at in self.row_starts[rows].tolist()]
         return found
 
@@ -127,6 +132,12 @@ class Grid:
             ends=np.insert(self.ends, before, at),
             first=self.first + added,
         )
+
+    def with_cells_joined(self, cells: Indices) -> "Grid":
+        """The grid with each of those cells as a part of the one before it."""
+        starts, ends = np.delete(self.starts, cells), np.delete(self.ends, cells - 1)
+        first = self.first - cells.searchsorted(self.first).astype(self.first.dtype)
+        return replace(self, starts=starts, ends=ends, first=first)
 
     def with_row_upright(self, row: int) -> "Grid":
         """The grid with each cell of one row as a row of its own."""

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from enum import Enum, auto
@@ -11,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from tvcli.files.tables.dates import is_moment
-from tvcli.files.tables.grid import Mask, plain
+from tvcli.files.tables.grid import Indices, Mask, plain
+from tvcli.files.tables.phrases import QUANTITY, UNIT
 from tvcli.model.problem import Array
 
 _MISSING = re.compile(
@@ -19,10 +21,8 @@ _MISSING = re.compile(
     r"|missing|-?1[.,]#(?:ind|qnan)0*",
     re.I,
 )
-_WITH_UNIT = re.compile(
-    r"-?[$€£¥] ?-?\d[\d.,]*|[-+]?\d[\d.,]*(?:\s?(?:[%$€£]|°[CF]?)|\s[^\W\d]{1,3})"
-)
-WITHOUT_UNITS = "save the values as plain numbers, without a unit, % or currency sign"
+_PRICE = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*")
+WITHOUT_UNITS = "give all of a column's values one unit, after the number, or none"
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.I)
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‒‐", "-"))
 _PLAIN_BYTES = b"0123456789+-.eE \n"
@@ -71,8 +71,27 @@ def is_number(text: str) -> bool:
     return with_point(text, ".") is not None or with_point(text, ",") is not None
 
 
+def unit_of(text: str) -> str:
+    """What follows its number, with the space before it. Without one, 12b is rather a label."""
+    found = QUANTITY.fullmatch(text)
+    if not found or not is_number(found[1]) or is_moment(text):
+        return ""
+    return found[2] if not found[2][0].isalpha() or UNIT.fullmatch(found[2]) else ""
+
+
 def has_unit(text: str) -> bool:
-    return _WITH_UNIT.fullmatch(text) is not None
+    return bool(unit_of(text) or _PRICE.fullmatch(text))
+
+
+def common_unit(texts: Iterable[str]) -> str:
+    """The unit of more than half of the values."""
+    units = Counter(unit_of(text) for text in texts if not _MISSING.fullmatch(text))
+    return next((unit for unit, count in units.items() if 2 * count > units.total()), "")
+
+
+def without_unit(text: str, unit: str) -> str:
+    number = text.removesuffix(unit.strip()).rstrip()
+    return number if is_number(number) else text
 
 
 @lru_cache(maxsize=4096)
@@ -144,9 +163,20 @@ def spell(values: Array, mark: str = ".") -> list[bytes]:
     """The shortest text that reads back as each value; empty for NaN."""
     if not len(values):
         return []
-    # A denoised signal is mostly runs of one value, and finding the digits is the slow part.
+    levels, lengths = _runs(values)
+    spelled = "\n".join(map(repr, levels)).replace("nan", "").replace(".", mark).encode()
+    return np.array(spelled.split(b"\n"), object).repeat(lengths).tolist()
+
+
+def rounded(values: Array, digits: int) -> Array:
+    """To that many significant digits, in decimal, so that they are spelled with no more."""
+    levels, lengths = _runs(values.ravel())
+    nearest = np.array([float(f"{level:.{digits}g}") for level in levels])
+    return np.where(np.isinf(nearest), levels, nearest).repeat(lengths).reshape(values.shape)
+
+
+def _runs(values: Array) -> tuple[list[float], Indices]:
+    """A denoised signal is mostly runs of one value, and finding the digits is the slow part."""
     bits = np.ascontiguousarray(values, np.float64).view(np.int64)
     heads = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]))
-    text = "\n".join(map(repr, bits[heads].view(np.float64).tolist()))
-    spelled = text.replace("nan", "").replace(".", mark).encode().split(b"\n")
-    return np.array(spelled, object).repeat(np.diff(heads, append=len(bits))).tolist()
+    return bits[heads].view(np.float64).tolist(), np.diff(heads, append=len(bits))

@@ -67,7 +67,11 @@ class _SheetPatch:
             row, column = int(edits.rows[at]), columns[position]
             if upright:
                 row, column = upright.start, row - upright.start
-            self.new.setdefault(row + 1, {})[column + 1] = float(edits.values[at, position])
+            value, unit = (
+                float(edits.values[at, position]),
+                edits.table.unit(edits.sources[position]),
+            )
+            self.new.setdefault(row + 1, {})[column + 1] = f"{value}{unit}" if unit else value
         if edits.new_names and (header := edits.table.layout.header) is not None:
             self.new[header + 1] = dict(zip(edits.columns + 1, edits.new_names, strict=True))
 

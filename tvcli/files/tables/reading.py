@@ -1,7 +1,5 @@
 """From a file to the signals in it."""
 
-import unicodedata
-
 import numpy as np
 
 from tvcli.errors import InputError, UsageError, warn
@@ -13,7 +11,9 @@ from tvcli.files.tables.choice import Columns
 from tvcli.files.tables.content import Encoding, check_cell_count, read_text
 from tvcli.files.tables.dialect import find_delimiter
 from tvcli.files.tables.document import Slot, TableDocument
-from tvcli.files.tables.grid import Indices, plain, split
+from tvcli.files.tables.grid import Indices, split
+from tvcli.files.tables.las import read_log
+from tvcli.files.tables.series import block_codes, group_codes, warn_of_groups, warn_of_settings
 from tvcli.files.tables.table import Table, shown
 from tvcli.files.tables.times import Times
 from tvcli.files.tables.workbook import Sheet, read_sheet
@@ -26,6 +26,7 @@ Groups = dict[str | None, Indices | slice]
 def read_table(source: Source, options: ReadOptions) -> Document:
     """Read a text table, gzipped or not, or a workbook."""
     table, sheet = _open(source, options)
+    name = source.name
     flags = {"--weights": options.weights, "--time": options.time, "--group-by": options.group_by}
     if options.read_as == "image" and (given := [flag for flag in flags if flags[flag]]):
         raise UsageError(f"{given[0]} is for signals, and does not go with --as image")
@@ -34,9 +35,8 @@ def read_table(source: Source, options: ReadOptions) -> Document:
     if not span or span.step < 0:
         raise InputError(f"--rows selects none of its {len(table.layout.data):,} data rows")
     rows = table.layout.data[options.rows or slice(None)]
-    codes, labels = (
-        _group_codes(table, taken["--group-by"]) if "--group-by" in taken else (None, [])
-    )
+    key = taken.get("--group-by")
+    codes, labels = block_codes(table) if key is None else group_codes(table, key)
     columns = Columns(table, taken, codes)
     chosen = columns.chosen()
     signals = {column: table.numbers(column, rows) for column in chosen}
@@ -46,14 +46,18 @@ def read_table(source: Source, options: ReadOptions) -> Document:
             raise InputError("every value is missing")
         warn_of_markers(matrix.ravel(), "the matrix")
         whole = Slot(slice(None), slice(None))
-        return TableDocument([Part(matrix, rows=span)], [whole], table, rows, chosen, sheet)
+        return TableDocument([Part(matrix, rows=span)], [whole], table, rows, chosen, sheet, name)
 
     groups: Groups = {None: slice(None)}
     if codes is not None:
         groups = _members(codes[options.rows or slice(None)], labels)
     weights = _weights(table, taken["--weights"], rows, signals) if "--weights" in taken else None
     time = taken["--time"] if "--time" in taken else columns.time(chosen)
-    axes = {} if time is None else _axes(table, time, rows, groups)
+    times = None if time is None else Times(table, time, rows, "--time" in taken)
+    others = columns.others([*chosen, *(times.columns if times else ())])
+    is_mixed = codes is None and warn_of_groups(table, rows, signals[chosen[0]], others, times)
+    axes = {} if times is None else _axes(times, groups, is_mixed)
+    warn_of_settings(table, signals[chosen[0]])
     parts: list[Part] = []
     slots: list[Slot] = []
     for position, (column, values) in enumerate(signals.items()):
@@ -61,7 +65,7 @@ def read_table(source: Source, options: ReadOptions) -> Document:
         for group, members in groups.items():
             label = table.title(column) or f"column {column + 1}"
             if group is not None:
-                label += f", {table.title(taken['--group-by']) or 'group'} {group}"
+                label += f", {'block' if key is None else table.title(key) or 'group'} {group}"
             if np.isnan(values[members]).all():
                 if len(signals) * len(groups) > 1:
                     warn(f"{shown(label)} has no values, so it is left as it is")
@@ -80,7 +84,7 @@ def read_table(source: Source, options: ReadOptions) -> Document:
             slots.append(Slot(members, position))
     if not parts:
         raise InputError(f"every value of {table.mention(chosen[0])} is missing")
-    return TableDocument(parts, slots, table, rows, chosen, sheet)
+    return TableDocument(parts, slots, table, rows, chosen, sheet, name)
 
 
 def _open(source: Source, options: ReadOptions) -> tuple[Table, Sheet | None]:
@@ -94,30 +98,10 @@ def _open(source: Source, options: ReadOptions) -> tuple[Table, Sheet | None]:
     if options.sheet is not None:
         warn("--sheet is for workbooks, and this is a text file")
     text, encoding = read_text(source, options)
-    grid = split(text, find_delimiter(text, options))
+    log = read_log(text, options)
+    grid = log.grid if log else split(text, find_delimiter(text, options))
     check_cell_count(len(grid.starts), options)
-    return Table(grid, options, encoding), None
-
-
-def _group_codes(table: Table, column: int) -> tuple[Indices, list[str]]:
-    """Each data row's group, numbered in order of appearance, and the groups' names."""
-    names: dict[str, int] = {}
-    blocks = []
-    for cells in table.grid.blocks(table.grid.locate(table.layout.data, column)):
-        code_of = {
-            cell: names.setdefault(unicodedata.normalize("NFC", plain(cell)), len(names))
-            for cell in dict.fromkeys(cells)
-        }
-        blocks.append(np.array([code_of[cell] for cell in cells], np.int32))
-    spellings: dict[str, str] = {}
-    for name in names:
-        other = spellings.setdefault(
-            unicodedata.normalize("NFKC", name).casefold().strip("."), name
-        )
-        if other != name:
-            warn(f"{shown(other)} and {shown(name)} are spelled differently, so are two groups")
-            break
-    return np.concatenate(blocks), list(names)
+    return Table(grid, options, encoding, log), None
 
 
 def _members(codes: Indices, labels: list[str]) -> Groups:
@@ -138,14 +122,13 @@ def _weights(table: Table, column: int, rows: Indices, signals: dict[int, Array]
     return np.nan_to_num(weights)
 
 
-def _axes(table: Table, column: int, rows: Indices, groups: Groups) -> dict[str | None, TimeAxis]:
-    is_named = table.options.time is not None
-    times = Times(table, column, rows, is_named)
+def _axes(times: Times, groups: Groups, is_explained: bool) -> dict[str | None, TimeAxis]:
+    table, column = times.table, times.column
     axes = {}
     flawed: dict[str, list[tuple[str | None, int]]] = {}
     for group, members in groups.items():
         axes[group], flaw = times.axis(members)
-        if flaw is not None:
+        if flaw is not None and not is_explained:
             flawed.setdefault(flaw[0], []).append((group, flaw[1]))
     for fault, ((group, row), *others) in flawed.items():
         where = "" if group is None else f" in group {shown(group)}"
@@ -154,6 +137,6 @@ def _axes(table: Table, column: int, rows: Indices, groups: Groups) -> dict[str 
             f"the times in {table.mention(column)} are {fault}{where} "
             f"(first at {table.grid.place(row)}); rows are solved in order, as if evenly spaced"
         )
-    if is_named and not times.is_order_known:
+    if table.options.time is not None and not times.is_order_known:
         warn(f"the dates in {table.mention(column)} may be day or month first; plots take the day")
     return axes

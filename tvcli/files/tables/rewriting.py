@@ -13,7 +13,18 @@ from tvcli.files.tables.content import line_end_of
 from tvcli.files.tables.dialect import is_excel_hint
 from tvcli.files.tables.edits import Edits
 from tvcli.files.tables.formats import text_cell
-from tvcli.files.tables.grid import ABSENT, BLOCK, Indices, Mask, is_quoted, plain, quote, unquote
+from tvcli.files.tables.grid import (
+    ABSENT,
+    BLOCK,
+    SPACES,
+    Indices,
+    Mask,
+    is_quoted,
+    plain,
+    quote,
+    unquote,
+)
+from tvcli.files.tables.las import fold
 from tvcli.files.tables.notation import spell, with_point
 from tvcli.files.tables.workbook import Number
 
@@ -21,6 +32,8 @@ Cells = NDArray[Any]
 """An array of bytes objects."""
 
 _SURVIVES_AS_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14}|(?:0|[1-9]\d*)?\.\d+)(?:[eE][-+]?\d\d?)?")
+_RESULT = re.compile(r"[-+.\de]+")  # and not one with a unit
+_FORMULA_CELL = re.compile(rb"[,\t](?:[=@]|[-+][A-Za-z]+[(|])")
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class _Block:
 
 
 class Rewriter:
-    def __init__(self, edits: Edits, delimiter: bytes | None) -> None:
+    def __init__(self, edits: Edits, delimiter: bytes | None, for_sheet: bool = False) -> None:
         """Without a delimiter, the table keeps its own format."""
         self.edits, self.table, self.grid = edits, edits.table, edits.table.grid
         table, grid, layout = self.table, self.grid, self.table.layout
@@ -52,22 +65,37 @@ class Rewriter:
 
         self.is_sample = np.zeros(len(grid), bool)
         self.is_sample[edits.rows] = True
+        again = [row for row, original in layout.repeats.items() if original == layout.header]
+        self.headers = [] if layout.header is None else [layout.header, *again]
         is_tabular = self.is_sample.copy()
-        if layout.header is not None:
-            is_tabular[layout.header] = True
+        is_tabular[self.headers] = True
         self.counts = np.maximum(grid.counts, 1)
         if edits.append or not self.keeps_format:
             self.counts[is_tabular] = max(table.width, int(edits.columns.max()) + 1)
-        is_tabular[list(layout.captions)] = True
-        is_prose = grid.comments | (grid.is_spaced and not table.upright)
-        self.is_whole_line = is_prose & ~is_tabular & (not self.keeps_format)
+        self.is_whole_line = self._surrounding_text(for_sheet) & ~is_tabular
+        self.is_whole_line[list(edits.amendments)] = True
         self.counts[self.is_whole_line] = 1
-        self.result_marks = np.array(
-            [table.mark(source) if self.keeps_format else "." for source in edits.sources]
-        )
+        self.styles = [
+            (table.mark(source) or "." if self.keeps_format else ".", table.unit(source))
+            for source in edits.sources
+        ]
         self.comma_columns = np.zeros(int(self.counts.max()), bool)
         if not self.keeps_format and (b"," in grid.text or has_commas):
             self.comma_columns[: table.width] = list(map(self._has_commas, range(table.width)))
+
+    def _surrounding_text(self, for_sheet: bool) -> Mask:
+        """The rows that are not cut into cells, which matters when the delimiter changes."""
+        grid, layout = self.grid, self.table.layout
+        is_text = np.full(len(grid), not self.keeps_format)
+        if grid.is_sheet or for_sheet:
+            is_text &= grid.comments | grid.is_spaced
+        is_text &= ~grid.blank | grid.is_spaced
+        # Above the names, a spaced title may have a word for each column by chance.
+        top = (layout.header or 0) if grid.is_spaced else 0
+        captions = [row for row in layout.captions if row >= top and layout.width > 1]
+        is_text[[*captions, *layout.repeats, *layout.totals]] = False
+        is_text[self.table.upright.start : self.table.upright.stop] = False
+        return is_text
 
     def _has_commas(self, column: int) -> bool:
         """Whether it is respelled. Without a comma of its own, 1.200 may be a code or a version."""
@@ -84,6 +112,8 @@ class Rewriter:
             yield encoding.mark
         for block in self._blocks():
             chunk = self._join(block)
+            if self.delimiter == SPACES and self.table.log and self.table.log.is_wrapped:
+                chunk = fold(chunk)
             yield encoder.encode(chunk.decode()) if is_recoded else chunk
 
     def rows(self) -> Iterator[list[str | Number]]:
@@ -92,7 +122,7 @@ class Rewriter:
         for block in self._blocks():
             cells = [
                 Number(plain(cell))
-                if cell and (is_result or _SURVIVES_AS_NUMBER.fullmatch(plain(cell)))
+                if (_RESULT if is_result else _SURVIVES_AS_NUMBER).fullmatch(plain(cell))
                 else unquote(cell).decode()
                 for cell, is_result in zip(block.cells, block.is_result, strict=True)
             ]
@@ -136,16 +166,15 @@ class Rewriter:
         with_commas = np.flatnonzero(self.comma_columns[columns] & ~is_result & is_below_header)
         typed = grid.raw(sources[with_commas])
         cells[with_commas] = list(map(self._with_point, typed, cells[with_commas]))
-        for mark in ".,":
-            chosen = (is_put & (self.result_marks == mark)).T
-            cells[places.T[chosen]] = self._spelled(values.T[chosen], mark)
+        for mark, unit in dict.fromkeys(self.styles):
+            chosen = (is_put & [style == (mark, unit) for style in self.styles]).T
+            cells[places.T[chosen]] = self._spelled(values.T[chosen], mark, unit)
         for at in np.flatnonzero(self.is_whole_line[rows]).tolist():
-            line = grid.line(rows[at])
-            is_safe = grid.comments[rows[at]] or not re.search(rb'[",\t]', line)
-            cells[first[at]] = line if is_safe else quote(line)
-        for at in (
-            np.flatnonzero(rows == self.table.layout.header).tolist() if edits.new_names else ()
-        ):
+            line = edits.amendments.get(rows[at]) or grid.line(rows[at])
+            # Under the new delimiter, part of a title must not become a formula.
+            is_unsafe = self.delimiter != grid.delimiter and _FORMULA_CELL.search(line)
+            cells[first[at]], sources[first[at]] = quote(line) if is_unsafe else line, ABSENT
+        for at in np.flatnonzero(np.isin(rows, self.headers)).tolist() if edits.new_names else ():
             names = [text_cell(name, self.delimiter) for name in edits.new_names]
             cells[first[at] + edits.columns] = names
         block = _Block(rows, first, sources, cells, is_result)
@@ -155,9 +184,12 @@ class Rewriter:
     def _mark_empty_cells(self, block: _Block) -> None:
         """Spell out the empty cells that would vanish when the table is read again."""
         counts = np.diff(block.first)
-        if self.keeps_format and self.grid.is_spaced:
-            is_sample = self.is_sample[block.rows].repeat(counts)
-            block.cells[is_sample & (block.cells == b"")] = b"NA"
+        if self.delimiter.startswith(SPACES):
+            is_empty = ~self.is_whole_line[block.rows].repeat(counts) & (block.cells == b"")
+            is_empty &= ~self.grid.blank[block.rows].repeat(counts)
+            if self.keeps_format:
+                is_empty &= self.is_sample[block.rows].repeat(counts)
+            block.cells[is_empty] = (self.table.log and self.table.log.null) or b"NA"
             return
         is_end = np.isin(block.rows, self.edits.rows[[0, -1]]) & (counts == 1)
         for at in block.first[:-1][is_end]:
@@ -186,9 +218,16 @@ class Rewriter:
         digits = with_point(plain(typed), ",")
         return otherwise if digits is None else digits.encode()
 
-    def _spelled(self, values: NDArray[Any], mark: str) -> list[bytes]:
+    def _spelled(self, values: NDArray[Any], mark: str, unit: str) -> list[bytes]:
         cells = spell(values, mark)
-        return list(map(quote, cells)) if mark == "," and self.delimiter == b"," else cells
+        if self.table.log:  # the standard has no exponents
+            for at in [at for at, cell in enumerate(cells) if b"e" in cell]:
+                cells[at] = (
+                    np.format_float_positional(values[at], trim="0").replace(".", mark).encode()
+                )
+        if unit:
+            cells = [cell + unit.encode() for cell in cells]
+        return list(map(quote, cells)) if self.delimiter in (mark + unit).encode() else cells
 
     def _join(self, block: _Block) -> bytes:
         counts = np.diff(block.first)
@@ -210,6 +249,8 @@ class Rewriter:
             grid.counts[rows], grid.ends[grid.first[rows + 1] - 1], grid.row_starts[rows]
         )
         ends[:] = grid.slices(tails, grid.row_starts[rows + 1])
+        for at in np.flatnonzero(self.is_whole_line[rows]):
+            ends[at] = ends[at].lstrip(b" \t")
         if not grid.is_spaced:
             return
         previous = grid.ends[np.maximum(block.sources - 1, 0)]

@@ -11,7 +11,9 @@ from tvcli.errors import InputError, UsageError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables import notation
 from tvcli.files.tables.content import Encoding, check_cell_count
-from tvcli.files.tables.grid import BLOCK, Grid, Indices, Mask, plain
+from tvcli.files.tables.grid import BLOCK, Grid, Indices, Mask, plain, quote
+from tvcli.files.tables.headings import bare
+from tvcli.files.tables.las import WellLog
 from tvcli.files.tables.layout import find_layout
 from tvcli.files.tables.shape import is_single_row_signal, line_up, stand_upright
 from tvcli.model.problem import Array
@@ -24,28 +26,32 @@ _LISTED = 20
 class Table:
     """Columns count from 0 here, and from 1 wherever a user sees them."""
 
-    def __init__(self, grid: Grid, options: ReadOptions, encoding: Encoding) -> None:
-        self.options, self.encoding = options, encoding
-        self.missing = frozenset(marker.strip().casefold() for marker in options.missing)
+    def __init__(
+        self, grid: Grid, options: ReadOptions, encoding: Encoding, log: WellLog | None = None
+    ) -> None:
+        self.options, self.encoding, self.log = options, encoding, log
+        markers = [*options.missing, *([log.null.decode()] if log else [])]
+        self.missing = frozenset(marker.strip().casefold() for marker in markers)
         self._given_mark = _MARK_NAMES.get((options.decimal or "").lower())
         if options.decimal is not None and self._given_mark is None:
             raise UsageError(f"--decimal {options.decimal!r} is neither '.' nor ','")
-        layout = find_layout(grid, options, self.missing)
+        grid, layout = (grid, log.layout) if log else find_layout(grid, options, self.missing)
         self.upright = range(0)
         """The rows that are, in the file, the cells of a single row."""
-        if is_single_row_signal(grid, layout, options):
+        if not log and is_single_row_signal(grid, layout, options):
             grid, layout, self.upright = stand_upright(grid, int(layout.data[0]), self.missing)
         else:
             grid, layout = line_up(grid, layout)
         self.grid, self.layout = grid, layout
         self.header = [] if layout.header is None else self._names_in(layout.header)
+        self.header = log.names if log else self.header
         self.width = max(int(grid.counts[layout.data].max()), len(self.header))
         check_cell_count(self.width * len(layout.data), options)
         self._marks: dict[int, tuple[str | None, int | None]] = {}
         self._axis_values: dict[int, Array] = {}
 
     def _names_in(self, row: int) -> list[str]:
-        names = [" ".join(name.split()) for name in self.grid.row(row)]
+        names = list(map(bare, self.grid.row(row)))
         if self.grid.comments[row]:
             names[0] = re.sub(r"^(?:#+|%+ |//) *(?=\S)", "", names[0])
         return names
@@ -61,13 +67,15 @@ class Table:
         return f"column {shown(self.title(column)) if self.title(column) else column + 1}"
 
     def find(self, wanted: str, flag: str) -> int:
-        """The column with that name or number."""
+        """The column with that name or number, or the only one whose name begins so."""
         number = int(wanted) if re.fullmatch(r" *[0-9]{1,18} *", wanted) else 0
         is_position = 1 <= number <= self.width
         captions = [] if number else [self._names_in(row) for row in self.layout.captions]
         for names in (self.header, *captions):
             for spelling in (str, _folded):
-                found = [at for at, name in enumerate(names) if spelling(name) == spelling(wanted)]
+                found = [
+                    at for at, name in enumerate(names) if spelling(name) == spelling(bare(wanted))
+                ]
                 if len(found) > 1 and not is_position:
                     numbers = " and ".join(str(at + 1) for at in found[:_LISTED])
                     raise InputError(f"{flag} {wanted!r} fits columns {numbers}; give its number")
@@ -77,6 +85,14 @@ class Table:
                     return found[0]
         if is_position:
             return number - 1
+        begun = [
+            at for at, name in enumerate(self.header) if _folded(name).startswith(_folded(wanted))
+        ]
+        if begun and wanted.strip(" -0123456789"):
+            if len(begun) == 1:
+                return begun[0]
+            names = [shown(self.header[at]) for at in begun]
+            raise InputError(f"{flag} {wanted!r} could be {listed(names)}; give more of the name")
         raise InputError(f"{flag} {wanted!r} is no column of it; {self._choices(wanted)}")
 
     def _choices(self, wanted: str) -> str:
@@ -84,18 +100,23 @@ class Table:
         if not names or wanted.strip().lstrip("-").isdigit():
             lack = "" if names else "it has no header, and "
             return f"{lack}its columns are numbered from 1 to {self.width}"
-        close = get_close_matches(_folded(wanted), names, 1)
-        if close := close or [name for name in names if name.startswith(_folded(wanted))]:
+        if close := get_close_matches(_folded(wanted), names, 1):
             return f"did you mean {shown(names[close[0]])}?"
         return "it has " + listed([shown(name) for name in names.values()])
 
     @cached_property
     def sample_rows(self) -> Indices:
-        data = self.layout.data
-        if len(data) <= _SAMPLE_ROWS:
-            return data
-        spread = np.linspace(0, len(data) - 1, _SAMPLE_ROWS * 3 // 4).astype(int)
-        return data[np.union1d(np.arange(_SAMPLE_ROWS // 4), spread)]
+        return self.layout.data[spread(len(self.layout.data))]
+
+    def unit(self, column: int) -> str:
+        return self.layout.units.get(column, "")
+
+    def _cells(self, column: int, rows: Indices) -> list[bytes]:
+        """As they were typed, but for the column's unit."""
+        cells = self.grid.raw(self.grid.locate(rows, column))
+        if unit := self.unit(column):
+            return [quote(notation.without_unit(plain(cell), unit).encode()) for cell in cells]
+        return cells
 
     def texts(self, column: int, rows: Indices) -> list[str]:
         return self.grid.texts(self.grid.locate(rows, column))
@@ -106,8 +127,8 @@ class Table:
 
     @cached_property
     def file_mark(self) -> str | None:
-        cells = self.grid.locate(self.sample_rows[:, None], np.arange(min(self.width, 32)))
-        texts = self._typed(self.grid.raw(cells.ravel()))
+        columns = (self._cells(at, self.sample_rows) for at in range(min(self.width, 32)))
+        texts = self._typed([cell for column in columns for cell in column])
         # One decimal comma says more than any number of points, which dates and versions have too.
         with_commas = notation.evident_mark(text for text in texts if "," in text)
         return self._given_mark or with_commas or notation.evident_mark(texts)
@@ -131,7 +152,7 @@ class Table:
 
     def _weigh_marks(self, column: int) -> tuple[str | None, int | None]:
         grid, data = self.grid, self.layout.data
-        cells = grid.raw(grid.locate(self.sample_rows, column))
+        cells = self._cells(column, self.sample_rows)
         if self._has_no_marks or (self.file_mark == "." and b"," not in b"".join(cells)):
             return ".", None
         sample = self._typed(cells)
@@ -140,7 +161,8 @@ class Table:
         if any(sample) and not any(map(notation.is_number, sample)):
             return self.file_mark or ".", None
         doubtful, separator, has_whole = None, "", False
-        for block, cells in enumerate(grid.blocks(grid.locate(data, column))):
+        for start in range(0, len(data), BLOCK):
+            cells = self._cells(column, data[start : start + BLOCK])
             joined = b"".join(cells)
             if b"," not in joined and b"." not in joined:
                 continue
@@ -149,7 +171,7 @@ class Table:
                 return mark, None
             has_whole = has_whole or any(text.lstrip("-").isdigit() for text in texts)
             if doubtful is None and (text := next(filter(notation.reads_either_way, texts), "")):
-                doubtful = int(data[block * BLOCK + [plain(cell) for cell in cells].index(text)])
+                doubtful = int(data[start + [plain(cell) for cell in cells].index(text)])
                 separator = "," if "," in text else "."
         if doubtful is None or self.file_mark == separator:
             return self.file_mark or ".", None
@@ -171,7 +193,7 @@ class Table:
         values, is_text = np.empty(len(rows)), np.empty(len(rows), bool)
         for start in range(0, len(rows), BLOCK):
             block = slice(start, start + BLOCK)
-            cells = self.grid.raw(self.grid.locate(rows[block], column))
+            cells = self._cells(column, rows[block])
             values[block], is_text[block] = notation.parse(
                 cells, mark, self.missing, self.grid.is_sheet
             )
@@ -232,6 +254,13 @@ class Table:
         elif not re.search(rb"\d", self.grid.line(row)):
             remedy += "; if the table begins there, give --skip-rows"
         return f"{place}: {shown(text)} is not a number; {remedy}"
+
+
+def spread(count: int) -> Indices:
+    """A sample of that many positions: the first few, and others from end to end."""
+    across = np.linspace(0, count - 1, _SAMPLE_ROWS * 3 // 4).astype(int)
+    is_few = count <= _SAMPLE_ROWS
+    return np.arange(count) if is_few else np.union1d(np.arange(_SAMPLE_ROWS // 4), across)
 
 
 def shown(text: str) -> str:

@@ -12,18 +12,14 @@ from tvcli.errors import InputError
 from tvcli.files.document import TimeAxis
 from tvcli.files.tables.dates import Moments, is_clock, is_day, is_moment, parse_moments
 from tvcli.files.tables.grid import BLOCK, Indices
-from tvcli.files.tables.notation import Kind, kind_of
+from tvcli.files.tables.notation import Kind, kind_of, with_point
+from tvcli.files.tables.spacing import spacing_of
 from tvcli.files.tables.table import Table, shown
-from tvcli.model.problem import Array
-
-_SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
-_JITTER = 0.02
-_MONTH_JITTER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Labels(Sequence[str]):
-    """Cells' text, read only when asked for."""
+    """Cells' text, with decimal points, read only when asked for."""
 
     table: Table
     columns: tuple[int, ...]
@@ -41,6 +37,8 @@ class Labels(Sequence[str]):
         texts, *others = (self.table.texts(column, rows) for column in self.columns)
         if others:
             texts = [" ".join(cells).strip() for cells in zip(texts, *others, strict=True)]
+        elif "," in "".join(texts) and (mark := self.table.mark(self.columns[0])):
+            texts = [with_point(text, mark) or text for text in texts]
         return texts if isinstance(index, slice) else texts[0]
 
 
@@ -73,7 +71,7 @@ class Times:
         def flaws(moments: Moments) -> tuple[int, int, bool]:
             backward = int(np.sum(moments[1:] < moments[:-1]))
             forward = int(np.sum(moments[1:] > moments[:-1]))
-            is_uneven = _moment_step(moments)[2] is not None
+            is_uneven = spacing_of(moments)[2] is not None
             return int(np.isnat(moments).sum()), min(backward, forward), is_uneven
 
         day_first = read(True)
@@ -81,18 +79,14 @@ class Times:
             return day_first
         month_first = read(False)
         if flaws(day_first) == flaws(month_first):
-            self.is_order_known = _moment_step(day_first) == _moment_step(month_first)
+            self.is_order_known = spacing_of(day_first) == spacing_of(month_first)
         return min(day_first, month_first, key=flaws)
 
     def axis(self, members: Indices | slice) -> tuple[TimeAxis, tuple[str, int] | None]:
         """The axis of those rows, and what is wrong with it from which row on."""
         positions, rows = self.positions[members], self.rows[members]
         name = self.table.title(self.column) or ""
-        if positions.dtype.kind == "M":
-            step, unit, odd = _moment_step(positions)
-        else:
-            step, odd = _number_step(positions)
-            unit = _unit(name, positions, step)
+        step, unit, odd = spacing_of(positions, name)
         if not self.is_order_known:
             step = None
         labels = Labels(self.table, self.columns, rows)
@@ -112,10 +106,6 @@ def holds_moments(table: Table, column: int) -> bool:
     return 2 * sum(map(is_moment, texts)) > len(texts)
 
 
-def is_evenly_spaced(positions: Array) -> bool:
-    return _number_step(positions)[0] is not None
-
-
 def _with_its_clock(table: Table, column: int) -> tuple[int, ...]:
     """A column of days and the column of clock times after it are one axis."""
     top = table.layout.data[:1]
@@ -123,65 +113,3 @@ def _with_its_clock(table: Table, column: int) -> tuple[int, ...]:
         if day >= 0 and is_day(table.texts(day, top)[0]) and is_clock(table.texts(day + 1, top)[0]):
             return day, day + 1
     return (column,)
-
-
-def _odd_one(gaps: NDArray[Any], tolerance: float) -> int | None:
-    """The first sample that does not follow its neighbour by the usual gap."""
-    usual = np.sort(gaps)[(len(gaps) - 1) // 2]  # with so many ties, faster than partitioning
-    is_odd = (np.abs(gaps - usual) > tolerance) | (gaps == 0)
-    return int(is_odd.argmax()) + 1 if is_odd.any() else None
-
-
-def _number_step(positions: Array) -> tuple[float | None, int | None]:
-    if not (is_known := np.isfinite(positions)).all():
-        return None, int(is_known.argmin())
-    if len(positions) < 2:
-        return None, None
-    with np.errstate(over="ignore", invalid="ignore"):
-        gaps = np.diff(positions)
-        step = abs(float(gaps.mean()))
-        tolerance = _JITTER * step
-        # Times written with few decimals are off by up to the last of them.
-        head = positions[:1000]
-        for decimals in range(1, 10):
-            if np.array_equal(head.round(decimals), head) and np.any(head != head.round()):
-                if 10.0**-decimals < 0.4 * step:
-                    tolerance = max(tolerance, 1.01 * 10.0**-decimals)
-                break
-        if _are_years(positions) and abs(12 * step - 1) < _MONTH_JITTER / 2:
-            tolerance = max(tolerance, _MONTH_JITTER * step)
-        odd = _odd_one(gaps, tolerance)
-    return (float(f"{step:.12g}"), None) if odd is None and np.isfinite(step) else (None, odd)
-
-
-def _are_years(positions: Array) -> bool:
-    return bool(1500 <= positions[0] <= 2200 and 1500 <= positions[-1] <= 2200)
-
-
-def _unit(name: str, positions: Array, step: float | None) -> str:
-    if bracketed := re.search(r"[(\[]([^()\[\]]+)[)\]]$", name):
-        return bracketed[1]
-    if word := re.search(r"(?<![a-z])(year|month|week|day|hour|minute|second)s?$", name.lower()):
-        return word[1] + "s"
-    is_calendar = step and min(abs(step * parts - 1) for parts in (12, 365.25)) < _JITTER
-    return "years" if is_calendar and _are_years(positions) else ""
-
-
-def _moment_step(moments: Moments) -> tuple[float | None, str, int | None]:
-    if (is_unknown := np.isnat(moments)).any():
-        return None, "", int(is_unknown.argmax())
-    if len(moments) < 2:
-        return None, "", None
-    seconds = np.diff(moments).astype(np.int64) / 1e6
-    if np.abs(seconds).min() >= 28 * 86400:
-        months = moments.astype("datetime64[M]")
-        gaps = np.diff(months).astype(np.int64)
-        is_monthly = np.ptp(seconds) <= 4 * 86400 and _odd_one(gaps, 0) is None
-        if is_monthly and (np.ptp(seconds) > 0 or not np.diff(moments - months).any()):
-            count = abs(int(gaps[0]))
-            return (count / 12, "years", None) if count % 12 == 0 else (count, "months", None)
-    step = abs(float(np.median(seconds)))
-    if (odd := _odd_one(seconds, _JITTER * step)) is not None:
-        return None, "", odd
-    unit = next((unit for unit, size in _SECONDS_IN.items() if step % size == 0), "seconds")
-    return step / _SECONDS_IN[unit], unit, None
