@@ -157,6 +157,64 @@ def test_update_redoes_only_what_is_stale_and_keeps_the_report():
     assert files_in(".") == before
 
 
+@pytest.fixture(params=["attributes", "hidden files"])
+def stamps(request, monkeypatch):
+    if request.param == "hidden files":
+        monkeypatch.delattr(os, "setxattr", raising=False)
+
+
+@pytest.mark.parametrize("command", ["denoise -l 20", "compare -l 20 -m pdhg", "path --grid 5:9:2"])
+def test_a_strict_update_does_not_pass_an_unconverged_output(command, stamps):
+    line = f"{command} in --out-dir out --update"
+    assert tvcli(f"{line} --max-iter 2").exit_code == 0
+    assert tvcli(line).stderr.startswith("2 up to date")
+    for _ in range(2):
+        assert tvcli(f"{line} --max-iter 2 --strict").exit_code == 3
+    assert "2 done;" in tvcli(f"{line} --strict").stderr
+    assert tvcli(f"{line} --strict").stderr.startswith("2 up to date")
+    assert len(os.listdir("out")) == 2
+
+
+@pytest.mark.parametrize("first", ["", "--report r", "--report other"])
+def test_the_report_covers_every_input_after_a_partial_run(first):
+    tvcli(f"denoise in/a.png --out-dir out -l 1 {first}")
+    result = tvcli("denoise in --out-dir out -l 2 --update --report r")
+    is_kept = first == "--report r"
+    assert ("1 up to date" in result.stderr) == is_kept
+    lines = [(line["input"], line["lambda"]) for line in report_lines("r")]
+    assert lines == [("in/a.png", 1 if is_kept else 2), ("in/b.png", 2)]
+
+
+def test_a_report_older_than_an_output_is_not_believed():
+    tvcli("denoise in --out-dir out -l 1 --report r")
+    age("r")
+    tvcli("denoise in --out-dir out -l 2 --update --report r")
+    assert [line["lambda"] for line in report_lines("r")] == [2, 2]
+
+
+def test_a_file_under_the_journals_name_is_spared():
+    Path(".r.journal").write_text("Dear diary")
+    tvcli("denoise in --out-dir out -l 1 --report r")
+    assert Path(".r.journal").read_text() == "Dear diary" and len(report_lines("r")) == 2
+
+
+def test_same_lambda_stays_one_when_an_input_is_added(stamps):
+    def outputs(folder):
+        return {name: content for name, content in files_in(folder).items() if name[0] != "."}
+
+    line = "denoise in --same-lambda --update --out-dir"
+    tvcli(f"{line} out")
+    os.remove("out/b.png")
+    assert "1 done, 1 up to date" in tvcli(f"{line} out").stderr
+    before = outputs("out")
+    noisy_png("in/new.png", 9, sigma=11)
+    assert tvcli(f"{line} out --dry-run").stdout.count("->") == 3
+    tvcli(f"{line} out")
+    tvcli(f"{line} fresh")
+    assert outputs("out") == outputs("fresh") and outputs("out")["a.png"] != before["a.png"]
+    assert tvcli(f"{line} out").stderr.startswith("3 up to date")
+
+
 def test_a_dry_run_writes_nothing():
     assert tvcli("denoise in --out-dir out --report r --dry-run").stdout.count("->") == 2
     assert os.listdir() == ["in"]

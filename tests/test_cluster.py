@@ -29,6 +29,7 @@ def address(tmp_path_factory):
     shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     shared += ["--scheduler-file", "scheduler.json"]
     commands = [["scheduler", "--port", "0"], ["worker", "--nworkers", "2", "--nthreads", "1"]]
+    commands[1] += ["--memory-limit", "400MiB"]
     processes = [
         subprocess.Popen(
             [sys.executable, "-m", "dask", *command, *shared],
@@ -93,6 +94,18 @@ def test_one_large_file_is_tiled_on_the_cluster(address, expected):
     assert tiled["input"] == "big.npy" and tiled["tiles"] > 1
     distance = np.sqrt(np.mean((np.load("whole.npy") - np.load("tiled.npy")) ** 2))
     assert distance <= whole["rms_error"] + tiled["rms_error"]
+
+
+def test_the_workers_memory_limit_bounds_the_work(address, expected):
+    os.mkdir("large")
+    for name in "ab":
+        np.save(f"large/{name}.npy", np.random.default_rng(0).normal(size=(2000, 2000)))
+    flags = f"-l 0.01 --tol 0.1 --report r --memory 8G --cluster {address}"
+    for files in ("large/a.npy -o out.npy", "large --out-dir out"):
+        assert tvcli(f"denoise {files} {flags}").exit_code == 0
+        assert all("tiles" in line for line in report_lines("r"))
+    refusal = tvcli(f"denoise large/a.npy -o out.npy --refit {flags}").stderr
+    assert "workers' --memory-limit" in refusal
 
 
 def test_results_are_equal_when_the_workers_are_killed_midway(address, expected):

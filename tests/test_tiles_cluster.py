@@ -44,13 +44,13 @@ def test_a_signal_leaves_no_scratch(tmp_path, ending):
     flags = ("-o", tmp_path / "out.npy", "-l", 900, "--tol", 1e-12, "--memory", "2M")
     with start("denoise", source, *flags) as process:
         try:
-            wait_for(lambda: any(os.listdir(scratch) for scratch in tmp_path.glob(".*")))
+            wait_for(lambda: any(os.listdir(scratch) for scratch in tmp_path.glob(".*.part")))
             process.send_signal(ending)
             process.wait(60)
         finally:
             process.kill()
     if ending == signal.SIGKILL:  # only the next run can tidy up
-        tiled(source, tmp_path / "out.npy", "--lambda", 0)
+        run("denoise", source, "-o", tmp_path / "out.npy", "--lambda", 0)
         (tmp_path / "out.npy").unlink()
     assert list(tmp_path.iterdir()) == [source]
 

@@ -33,12 +33,29 @@ from tvcli.errors import TvcliError, UsageError
 _SECONDS_TO_CONNECT = 5
 _SECONDS_WITHOUT_WORKERS = 30
 _LOOPBACK = "127.0.0.1"
+_USABLE_SHARE = 0.8  # of a worker's limit: there Dask pauses it, and at 0.95 kills it
+_WORKER_ITSELF = 100 << 20  # what Dask adds to the interpreter that a budget allows for
+_LEAST_MEMORY = 8 << 20
 
 
 class Cluster:
     def __init__(self, client: distributed.Client, name: str) -> None:
         self._client, self._name = client, name
         self.workers = self._await_workers()
+
+    @property
+    def memory(self) -> int | None:
+        """Any task may go to any worker, beside one on each of its other threads."""
+        try:
+            limits = self._client.run(_limits, on_error="ignore").values()
+        except (OSError, CancelledError):
+            raise self._gone() from None
+        shares = [
+            (int(limit * _USABLE_SHARE) - _WORKER_ITSELF) // threads
+            for limit, threads in limits
+            if limit
+        ]
+        return max(min(shares), _LEAST_MEMORY) if shares else None
 
     def run(
         self, function: Callable[[Task], Answer], tasks: Iterable[Task]
@@ -85,7 +102,10 @@ class Cluster:
         try:
             return future.result()
         except distributed.KilledWorker as error:
-            return Lost(f"it was tried on {error.allowed_failures + 1} workers, and each died")
+            return Lost(
+                f"it was tried on {error.allowed_failures + 1} workers, and each died, "
+                "perhaps at its --memory-limit"
+            )
         except (CancelledError, CommClosedError):
             raise self._gone() from None
         finally:
@@ -154,6 +174,11 @@ def _connect(address: str) -> distributed.Client:
 def _disconnect(client: distributed.Client) -> None:
     with suppress(OSError, CancelledError):
         client.close(timeout=1)
+
+
+def _limits(dask_worker: Any) -> tuple[int | None, int]:
+    """Dask fills in an argument of that name."""
+    return dask_worker.memory_manager.memory_limit, dask_worker.state.nthreads
 
 
 def _version() -> str:

@@ -26,6 +26,10 @@ class Executor(Protocol):
     def workers(self) -> int:
         """How many tasks run at once."""
 
+    @property
+    def memory(self) -> int | None:
+        """The bytes that a task may use, if the workers have a limit of their own."""
+
     def run(
         self, function: Callable[[Task], Answer], tasks: Iterable[Task]
     ) -> Iterator[tuple[int, Answer | Lost]]:
@@ -38,6 +42,7 @@ class Executor(Protocol):
 
 class InProcess:
     workers = 1
+    memory = None
 
     def run(
         self, function: Callable[[Task], Answer], tasks: Iterable[Task]

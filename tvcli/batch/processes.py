@@ -35,6 +35,8 @@ class _Worker:
 class Processes(ExitStack):
     """Workers start when a task first needs them, and last until the block ends."""
 
+    memory = None
+
     def __init__(self, workers: int) -> None:
         super().__init__()
         self.workers = workers

@@ -40,6 +40,8 @@ def outcomes(
         if cluster or (workers > 1 and len(jobs) > 1):
             stack.enter_context(on_stop(sweep))
         executor = stack.enter_context(open_executor(workers, cluster))
+        if "memory" in flags and (limit := executor.memory):
+            sent = [replace(job, flags={**job.flags, "worker_memory": limit}) for job in sent]
         if len(jobs) == 1:
             with terminal.progress_bar(jobs[0].name, flags["quiet"]) as progress:
                 alone = partial(_alone, work, split, executor)

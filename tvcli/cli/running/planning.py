@@ -33,8 +33,12 @@ class Plan:
     unrelated: int = 0
     """How many files in the folders are not inputs."""
 
+    def main_output(self, job: Job) -> str:
+        """Of a volume that is written slice by slice, the first slice."""
+        output = job.flags["output"] or STANDARD_STREAM
+        return (slice_targets(output, job.flags["slices"][:1]) or [output])[0]
+
     def targets(self, job: Job) -> list[str]:
-        """The main output first."""
         named = [job.flags[name] for name in self.writes if job.flags[name]]
         files = [file for target in named for file in _files_of(job, target)]
         return files if job.flags["output"] else [STANDARD_STREAM, *files]

@@ -15,6 +15,9 @@ from typing import Any
 from tvcli.cli.job import Job
 from tvcli.cli.running.planning import Plan
 from tvcli.files.target import is_stream, open_target
+from tvcli.model.terms import Status
+
+_FINISHED = [status for status in Status if status.succeeded]
 
 Lines = Sequence[dict[str, Any]]
 
@@ -28,23 +31,30 @@ class Report:
         self._journal = None
         if self._target and not is_stream(self._target):
             folder, name = os.path.split(os.path.realpath(self._target))
-            self._journal = os.path.join(folder, f".{name}.journal")
+            journal = os.path.join(folder, f".{name}.journal")
+            self._journal = journal if _is_free_for_journal(journal) else None
             if plan.flags["update"]:
-                self._earlier, self._journalled = _read(self._target), _read(self._journal)
+                self._earlier, self._journalled = _read(self._target), _read(journal)
 
-    def carry_over(self, job: Job) -> bool:
-        """Keep an up-to-date input's lines. False if a run was stopped before it noted them."""
+    def earlier_lines(self, job: Job) -> Lines:
+        """Those that describe an up-to-date input's output as it now is."""
         key = os.path.abspath(job.input)
-        lines = self._journalled.get(key)
-        if lines is None:
-            lines = self._earlier.get(key, ())
-            was_interrupted = self._journal is not None and os.path.exists(self._journal)
-            if was_interrupted and (
-                not lines or os.path.getmtime(job.flags["output"]) > os.path.getmtime(self._target)
-            ):
-                return False
-        self._lines[job.input] = lines
-        return True
+        if key in self._journalled:
+            lines, source = self._journalled[key], self._journal
+        else:
+            lines, source = self._earlier.get(key, ()), self._target
+        with suppress(OSError):
+            written = os.path.getmtime(self._plan.main_output(job))
+            if lines and source and written <= os.path.getmtime(source):
+                return lines
+        return ()
+
+    def covers(self, job: Job) -> bool:
+        """Whether it can do without the job. A pipe gets only the lines of this run."""
+        return not self._target or is_stream(self._target) or bool(self.earlier_lines(job))
+
+    def carry_over(self, skipped: Sequence[Job]) -> None:
+        self._lines = {job.input: self.earlier_lines(job) for job in skipped}
 
     def begin(self) -> None:
         self._note([line for lines in self._lines.values() for line in lines], "wb")
@@ -71,6 +81,24 @@ class Report:
             # Without its lines here, an input is only done again.
             with suppress(OSError), open(self._journal, mode) as stream:
                 stream.write(_encoded(lines))
+
+
+def fell_short(lines: Lines) -> bool:
+    """Whether any solve did not converge, or for `compare` any method."""
+    return any(
+        line.get("converged") is False
+        or any(row["status"] not in _FINISHED for row in line.get("methods", ()))
+        for line in lines
+    )
+
+
+def _is_free_for_journal(path: str) -> bool:
+    """A file of that name that tvcli did not write is left alone."""
+    if os.path.islink(path) or not os.path.isfile(path):
+        return not os.path.lexists(path)
+    with suppress(OSError), open(path, "rb") as stream:
+        return b'{"input": '.startswith(stream.read(10))
+    return False
 
 
 def _encoded(lines: Lines) -> bytes:

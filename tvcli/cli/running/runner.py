@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from typing import NoReturn
 
 import click
 
 from tvcli.cli import terminal
 from tvcli.cli.flags import values
-from tvcli.cli.job import WRONG_USAGE, Flags, Job, Work, status_of
+from tvcli.cli.job import WRONG_USAGE, Flags, Work, status_of
 from tvcli.cli.running.dispatch import Split, outcomes
 from tvcli.cli.running.planning import Plan, make_plan
 from tvcli.cli.running.report import Report
 from tvcli.cli.running.tally import Tally
+from tvcli.cli.running.updating import Update
 from tvcli.cli.work.large import scratch_site
 from tvcli.errors import TvcliError, collect_warnings
 from tvcli.files.figures import check_figure_target
@@ -68,26 +68,25 @@ def _planned(flags: Flags, writes: Sequence[str], reads: Sequence[str], suffix: 
 
 def _carry_out(plan: Plan, work: Work, split: Split | None) -> int:
     flags, report = plan.flags, Report(plan)
-    jobs = [
-        job
-        for job in plan.jobs
-        if not (flags["update"] and plan.is_up_to_date(job) and report.carry_over(job))
-    ]
-    tally = Tally(plan, up_to_date=len(plan.jobs) - len(jobs))
+    update = Update(plan, report)
+    if not flags["dry_run"]:
+        plan.prepare()
+        remove_abandoned(scratch_site(target) for _, target in plan.outputs())
+    if flags.get("same_lambda") and (update.skipped or not flags["dry_run"]):
+        update.share_lambda()
+    jobs, tally = update.to_do, Tally(plan, up_to_date=len(update.skipped))
     if flags["dry_run"]:
         for job in jobs:
             click.echo(terminal.as_text(f"{job.name} -> {', '.join(plan.targets(job))}"))
         tally.sum_up({"to do": len(jobs)})
         return 0
 
-    plan.prepare()
-    remove_abandoned(scratch_site(target) for _, target in plan.outputs())
-    if jobs and flags.get("same_lambda"):
-        jobs = _with_one_lambda(plan, jobs)
+    report.carry_over(update.skipped)
     if jobs:
         report.begin()
         with closing(outcomes(plan, jobs, work, split, _path_flags())) as finished:
             for job, outcome in finished:
+                update.record(job, outcome)
                 report.add(job, outcome.reports)
                 tally.add(job, outcome)
     if plan.is_batch and tally.exit_status == WRONG_USAGE:
@@ -96,13 +95,6 @@ def _carry_out(plan: Plan, work: Work, split: Split | None) -> int:
         report.write()
     tally.conclude()
     return tally.exit_status
-
-
-def _with_one_lambda(plan: Plan, jobs: Sequence[Job]) -> list[Job]:
-    from tvcli.cli.running.series import shared_strength
-
-    strength = shared_strength(plan.jobs)
-    return [replace(job, flags={**job.flags, **strength}) for job in jobs]
 
 
 def _path_flags() -> list[str]:

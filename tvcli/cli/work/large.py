@@ -58,7 +58,7 @@ def denoise_if_large(job: Job, progress: Progress, executor: Executor) -> Outcom
 
 def open_job(job: Job, unpacked: str) -> "Store | Indivisible | None":
     """As `open_input`, for a volume of slices too."""
-    reading, names = job.options(ReadOptions), job.flags["slices"]
+    reading, names = job.options(ReadOptions), job.flags.get("slices")
     if not names:
         return open_input(job.input, reading, unpacked)
     one = measure(os.path.join(job.input, names[0]), reading)
