@@ -132,6 +132,24 @@ def test_an_odd_slice_is_named_and_nothing_is_written(cli, expected, odd, words)
     assert not files_in("out")
 
 
+def test_the_channels_of_an_ome_set_are_not_taken_for_slices(cli):
+    files = "".join(
+        f'<TiffData FirstC="{c}" PlaneCount="1"><UUID FileName="c{c}.ome.tif">urn:uuid:{c}</UUID>'
+        "</TiffData>"
+        for c in range(2)
+    )
+    sizes = 'SizeX="12" SizeY="9" SizeC="2" SizeZ="1" SizeT="1"'
+    os.mkdir("in")
+    for c in range(2):
+        xml = (
+            '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{c}"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="float" '
+            f'DimensionOrder="XYCZT" {sizes}>{files}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(f"in/c{c}.ome.tif", VOLUME[c], description=xml, metadata=None, ome=False)
+    assert "of channel 2" in cli("denoise in --stack volume --out-dir out", 1).stderr
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [

@@ -14,7 +14,7 @@ from tvcli.files.formats import read_document
 from tvcli.files.images.document import ImageDocument
 from tvcli.files.images.formats import NPY
 from tvcli.files.images.guards import check_total
-from tvcli.files.images.picture import DEPTH, Page, Picture, Place
+from tvcli.files.images.picture import CHANNEL, DEPTH, Page, Picture, Place
 from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.files.slice_names import images_in, slice_targets
 from tvcli.model.problem import Array
@@ -106,7 +106,11 @@ def _kind(pages: Sequence[Page]) -> str:
         height, width, samples = page.pixels.shape
         color = page.color or ("grey" if page.channels == 1 else f"in {page.channels} bands")
         extras = " with alpha or extra samples" * (samples > page.channels)
-        return f"{width}×{height} {page.pixels.dtype} {color}{extras}{', inverted' * page.inverted}"
+        extras += ", inverted" * page.inverted
+        # The files of an OME set may each hold one channel.
+        channel = dict(page.place.position).get(CHANNEL, 0) if page.place else 0
+        extras += f" of channel {channel + 1}" * bool(channel)
+        return f"{width}×{height} {page.pixels.dtype} {color}{extras}"
 
     return " + ".join(map(described, pages))
 
