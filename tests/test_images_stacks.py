@@ -176,7 +176,7 @@ def test_extra_samples_and_masks_pass_through(tmp_path):
         writer.write(mask, photometric="mask", subfiletype=4, metadata=None)
     out, _ = rewrite(tmp_path / "in.tif", tmp_path / "out.tif", lambda values: values + 1)
     first, second = tifffile.TiffFile(out).pages
-    assert np.array_equal(first.asarray(), pixels + np.uint8([1, 1, 1, 0]))
+    assert np.array_equal(first.asarray(), pixels + np.uint8([1, 1, 1, 0]) * mask[..., None])
     assert np.array_equal(second.asarray(), mask)
     assert second.subfiletype == 4
 

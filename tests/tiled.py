@@ -1,6 +1,7 @@
 """Runs `denoise` on one file, in tiles or in memory."""
 
 import numpy as np
+import pytest
 
 from tvcli.batch.executors import InProcess
 from tvcli.cli.denoise import command
@@ -12,7 +13,8 @@ from tvcli.errors import collect_warnings
 
 def job_for(source, target, *flags):
     arguments = [str(word) for word in (source, "-o", target, "--threads", 1, *flags)]
-    return Job(str(source), command.make_context("denoise", arguments).params)
+    flags = command.make_context("denoise", arguments).params
+    return Job(str(source), {"slices": None, **flags})
 
 
 def tiled(source, target, *flags, memory=256 << 10, executor=None, progress=lambda share: None):
@@ -31,6 +33,16 @@ def in_memory(source, target, *flags):
         outcome = denoise_file(job_for(source, target, *flags), lambda share: None)
     outcome.warnings = warnings
     return outcome
+
+
+def in_tiles(source, target, *flags):
+    """However small the input is."""
+    outcome = tiled(source, target, *flags, memory=96 << 10)
+    assert "tiled from disk" in outcome.summaries[0]
+    return outcome
+
+
+either_way = pytest.mark.parametrize("run", [in_memory, in_tiles])
 
 
 def scene(shape, dtype=np.float32, seed=0):

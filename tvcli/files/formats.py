@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.files import images
 from tvcli.files.document import Document
+from tvcli.files.folders import TABLE_SUFFIXES
+from tvcli.files.foreign import refuse_foreign
 from tvcli.files.images.document import ImageDocument
-from tvcli.files.images.formats import NPY, ZARR_SUFFIX
+from tvcli.files.images.formats import ZARR, ZARR_SUFFIX
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
 from tvcli.files.source import find_source
 from tvcli.files.target import is_store
 from tvcli.model.problem import Array
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".gz")
 
 
 def read_document(name: str, options: ReadOptions) -> Document:
@@ -25,8 +25,9 @@ def read_document(name: str, options: ReadOptions) -> Document:
     if is_store(name):
         from tvcli.files.stores.zarr_arrays import read_picture
 
-        return ImageDocument(read_picture(name, options.max_pixels), NPY, options)
+        return ImageDocument(read_picture(name, options.max_pixels), ZARR, options)
     source = find_source(name)
+    refuse_foreign(source)
     if images.is_image(source.head):
         return images.read_image(source, options)
     from tvcli.files.tables import read_table
@@ -88,7 +89,7 @@ def _is_table(document: Document) -> bool:
 def changes_kind(document: Document, target: str | None) -> bool:
     if _is_table(document):
         return _suffix(target) in images.IMAGE_SUFFIXES
-    return target is None or _suffix(target) in _TABLE_SUFFIXES
+    return target is None or _suffix(target) in TABLE_SUFFIXES
 
 
 def _suffix(target: str | None) -> str:

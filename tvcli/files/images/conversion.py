@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from tvcli.errors import OutputError, UsageError, warn
-from tvcli.files.images.formats import DTYPES, NPY, Format
-from tvcli.files.images.picture import Page, Picture, full_scale
+from tvcli.files.images.axes import order_of, with_names
+from tvcli.files.images.formats import DTYPES, NPY, TIFF, Format
+from tvcli.files.images.picture import CHANNEL, TIME, Page, Picture, full_scale
+
+_NOT_IN_OME = ("float16", "int64", "uint64")
 
 
 def check_fit(picture: Picture, target: str, wanted: Format, dtype: str | None) -> None:
@@ -18,13 +21,15 @@ def check_fit(picture: Picture, target: str, wanted: Format, dtype: str | None) 
             f"{wanted.name} holds {' or '.join(wanted.dtypes)}, not --dtype {dtype}; "
             "write .tif or .npy"
         )
-    if obstacle := _obstacle(picture.pages, wanted, dtype):
+    if picture.is_ome and wanted is TIFF and dtype in _NOT_IN_OME:
+        raise UsageError(f"OME-TIFF has no type for --dtype {dtype}; choose float32 or float64")
+    if obstacle := _obstacle([page for page in picture.pages if page.channels], wanted, dtype):
         raise OutputError(f"cannot write {target}: {obstacle}")
 
 
 def _obstacle(pages: list[Page], wanted: Format, dtype: str | None) -> str | None:
     first = pages[0]
-    if wanted is NPY:
+    if wanted.is_array:
         if len({(page.pixels.shape, dtype or page.pixels.dtype) for page in pages}) > 1:
             return "the pages differ in size or type, so they are not one array; write .tif"
         return None
@@ -51,7 +56,7 @@ def choose_depth(page: Page, wanted: Format, asked: str | None) -> tuple[np.dtyp
         return held, 1
     if asked is not None:
         return np.dtype(asked), 1
-    if wanted is NPY or held.name in wanted.dtypes:
+    if wanted.is_array or held.name in wanted.dtypes:
         return held, 1
     if held.kind == "b":
         return np.dtype(np.uint8), 255
@@ -78,16 +83,23 @@ def choose_depth(page: Page, wanted: Format, asked: str | None) -> tuple[np.dtyp
 
 def convert(picture: Picture, wanted: Format) -> Picture:
     """The picture in another format than its own, where it must still look the same."""
-    if wanted is not NPY:
-        for feature in picture.native_only:
-            warn(f"{wanted.name} cannot hold the input's {feature}; write .tif to keep that")
+    features = list(picture.native_only)
+    picture = with_names(picture)
+    places = (page.place.position for page in picture.pages if page.place)
+    is_moved = picture.order and order_of(picture.axes) != tuple(range(len(picture.axes)))
+    if wanted is NPY and (is_moved or any(axis in (CHANNEL, TIME) for axis, _ in next(places, ()))):
+        features.append("axis names")
+    for feature in features:
+        warn(f"{wanted.name} is written without the input's {feature}; its own format keeps that")
     pages = [_converted(page, wanted) for page in picture.pages]
-    turned = pages[0].pixels.shape != picture.pages[0].pixels.shape
-    return Picture(pages, None if turned else picture.shape)
+    if pages[0].pixels.shape != picture.pages[0].pixels.shape:
+        return Picture(pages, sidecars=picture.sidecars)
+    return Picture(pages, picture.shape, picture.axes, picture.order, sidecars=picture.sidecars)
 
 
 def _converted(page: Page, wanted: Format) -> Page:
-    page = replace(page, native=None, key=None, ceiling=None) if wanted is NPY else _shown(page)
+    bare = replace(page, native=None, key=None, ceiling=None)
+    page = bare if wanted.is_array else _shown(page)
     if page.notes.exif or page.notes.orientation not in (None, 1):
         from tvcli.files.images.exif import upright
 

@@ -2,32 +2,38 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
 
 from tvcli.errors import InputError, OutputError, UsageError, warn
 from tvcli.files.document import Part
+from tvcli.files.images import sidecars
+from tvcli.files.images.axes import array_of, grid_of
 from tvcli.files.images.conversion import check_fit, choose_depth, convert
-from tvcli.files.images.formats import NPY, TIFF, Format, format_for, names_zarr
+from tvcli.files.images.formats import NPY, ZARR, Format, format_for
 from tvcli.files.images.guards import cause_of
 from tvcli.files.images.layout import Selection, select_parts
-from tvcli.files.images.picture import Picture, Pixels
+from tvcli.files.images.picture import OTHER, Page, Picture, Pixels
 from tvcli.files.images.samples import Painter, hidden_in, values_of
 from tvcli.files.markers import warn_of_markers
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.target import check_writable, is_standard_output, open_target
+from tvcli.files.target import check_writable, is_standard_output, is_stream, open_target
 from tvcli.model.problem import Array
+
+Writer = Callable[[Picture, Format, str], None]
 
 
 class ImageDocument:
     def __init__(self, picture: Picture, origin: Format, options: ReadOptions) -> None:
-        self._is_signal = picture.shape is not None and len(picture.shape) == 1
-        self._rows = None
-        if self._is_signal:
+        self._is_signal, self._rows = picture.is_signal, None
+        if picture.is_signal and len(picture.pages) == 1:
             picture, self._rows = _cut(picture, options.rows)
+        if options.alpha == "band":
+            picture = replace(picture, pages=[_as_bands(page) for page in picture.pages])
+        self._doubts_alpha = options.alpha is None
         self._picture, self._origin = picture, origin
         self._markers = _numbers_in(options.missing)
         self._selections = select_parts(picture.pages, options.stack)
@@ -37,13 +43,16 @@ class ImageDocument:
         self._warn_of_misreading(options)
 
     def check_target(self, target: str, options: WriteOptions) -> None:
-        check_fit(self._picture, target, format_for(target, self._origin), options.dtype)
+        wanted = format_for(target, self._origin)
+        check_fit(self._picture, target, wanted, options.dtype)
         check_writable(target)
+        if _takes_sidecars(target, wanted):
+            sidecars.check_sidecars(self._picture, target)
         if is_standard_output(target) and os.isatty(1):
             raise UsageError("an image cannot go to a terminal; give -o FILE, or redirect it")
         if target.lower().endswith((".ome.tif", ".ome.tiff")) and not self._picture.is_ome:
             warn(f"{target} will hold no OME-XML, since the input has none")
-        if names_zarr(target):
+        if wanted is ZARR:
             from tvcli.files.stores.zarr_arrays import check_installed
 
             check_installed()
@@ -51,23 +60,9 @@ class ImageDocument:
     def write(self, target: str, results: Sequence[Array], options: WriteOptions) -> None:
         wanted = format_for(target, self._origin)
         check_fit(self._picture, target, wanted, options.dtype)
-        self._warn_of_losses(options)
-        picture = self._painted(results, wanted, options.dtype)
-        if wanted is not self._origin:
-            picture = convert(picture, wanted)
-        if names_zarr(target):
-            from tvcli.files.stores.zarr_arrays import write_picture
-
-            write_picture(picture, target)
-            return
-        try:
-            content = wanted.encode(picture)
-        except (ValueError, RuntimeError, OSError) as error:
-            raise OutputError(
-                f"cannot write {target} as {wanted.name}: {cause_of(error)}"
-            ) from None
-        with open_target(target) as stream:
-            stream.write(content)
+        painter = self._painter(target)
+        pages = self._painted(results, painter, options.dtype)
+        self._publish(pages, painter, target, options, _write_whole)
 
     def upright(self, part: Part, values: Pixels) -> Pixels:
         """Values in the place of a part's, turned as a viewer would show them."""
@@ -83,7 +78,7 @@ class ImageDocument:
     def _part(self, selection: Selection) -> Part:
         pages = [self._picture.pages[index] for index in selection.pages]
         values = _joined([values_of(page, selection.samples, self._markers) for page in pages])
-        if not pages[0].color:
+        if not selection.color:
             values = values[..., 0]
         if values.dtype.kind in "if":
             warn_of_markers(values, selection.label or "it")
@@ -96,12 +91,12 @@ class ImageDocument:
             selection.label,
             rows=self._rows,
             weights=weights,
-            spacing=selection.spacing,
-            color=pages[0].color,
+            spacing=None if self._is_signal else selection.spacing,
+            color=selection.color,
             family=selection.family,
         )
 
-    def _painted(self, results: Sequence[Array], wanted: Format, dtype: str | None) -> Picture:
+    def _painted(self, results: Sequence[Array], painter: Painter, dtype: str | None) -> list[Page]:
         pages = self._picture.pages
         planes = defaultdict(list)
         for selection, result in zip(self._selections, results, strict=True):
@@ -109,26 +104,44 @@ class ImageDocument:
             stack = np.asarray(result, np.float64).reshape(len(selection.pages), height, width, -1)
             for index, plane in zip(selection.pages, stack, strict=True):
                 planes[index].append((selection.samples, plane))
-        painter = self._painter(wanted)
-        painted = [
-            painter.paint(page, planes[index], *choose_depth(page, wanted, dtype))
+        return [
+            painter.paint(page, planes[index], *choose_depth(page, painter.wanted, dtype))
             for index, page in enumerate(pages)
         ]
-        painter.report()
-        return replace(self._picture, pages=painted)
 
-    def _painter(self, wanted: Format) -> Painter:
+    def _painter(self, target: str) -> Painter:
+        wanted, picture = format_for(target, self._origin), self._picture
+        is_same = keeps_mask = wanted is self._origin and wanted is not NPY
+        if sidecars.MASK in picture.sidecars:
+            keeps_mask = _takes_sidecars(target, wanted)
         return Painter(
-            self._markers,
-            keeps_premultiplied=wanted in (TIFF, NPY),
-            keeps_alpha_values=wanted is NPY,
+            picture.pages, self._markers, wanted, is_same, keeps_mask, self._doubts_alpha
         )
 
-    def _warn_of_losses(self, options: WriteOptions) -> None:
+    def _publish(
+        self, pages: list[Page], painter: Painter, target: str, options: WriteOptions, write: Writer
+    ) -> None:
+        """Tell what the painted pages and the format have lost, and write them."""
+        wanted, picture = painter.wanted, replace(self._picture, pages=pages)
         for flag in ["--append"] * options.append + ["--keep-format"] * options.keep_format:
             warn(f"{flag} applies to tables only, and was ignored")
-        for feature in self._picture.lost:
+        left = [] if _takes_sidecars(target, wanted) else picture.sidecars.values()
+        for feature in (*picture.lost, *map(os.path.basename, left)):
             warn(f"the output leaves out the input's {feature}")
+        painter.audit.report(wanted.name)
+        # A mask would hide what --fill has put there.
+        if not painter.keeps_mask or (painter.has_filled and not painter.has_left_gaps):
+            others = {key: path for key, path in picture.sidecars.items() if key != sidecars.MASK}
+            picture = replace(picture, pages=[p for p in pages if p.channels], sidecars=others)
+        if wanted is not self._origin:
+            picture = convert(picture, wanted)
+        elif picture.is_ome:
+            from tvcli.files.images.ome_links import repointed
+
+            picture = repointed(picture, picture.source, target)
+        follow = _takes_sidecars(target, wanted)
+        with sidecars.following(picture, target) if follow else nullcontext():
+            write(picture, wanted, target)
 
     def _warn_of_misreading(self, options: ReadOptions) -> None:
         """A warning and no error, since one command may cover both tables and images."""
@@ -137,21 +150,69 @@ class ImageDocument:
             "--weights": options.weights,
             "--time": options.time,
             "--group-by": options.group_by,
-            "--rows": options.rows and not self._is_signal,
+            "--rows": options.rows and self._rows is None,
         }
         for flag in filter(given.get, given):
             warn(f"{flag} applies to tables, and was ignored for this image or array")
-        shape = self._picture.shape or ()
-        if self._origin is NPY and options.stack is None and _resembles_color(shape):
+        pages, axes = self._picture.pages, self._picture.axes
+        extras = (
+            page.pixels.shape[2] - page.channels - (page.alpha is not None)
+            for page in pages
+            if page.channels and not page.all_data
+        )
+        if any(extras):
+            warn(
+                "its extra samples beside the colour and alpha are passed through as they are; "
+                "--alpha band denoises them"
+            )
+        grid = grid_of(axes)
+        for at, (axis, size) in enumerate(zip(axes, self._picture.shape or (), strict=False)):
+            if (
+                axis.kind == OTHER
+                and size > 1
+                and at not in grid
+                and len(grid) == 2
+                and not options.stack
+            ):
+                warn(
+                    f"its axis {axis.name!r} is not known as depth, time or channels, so its "
+                    "pages are solved apart; --stack volume joins them"
+                )
+        is_bare = self._origin.is_array and all(axis.kind == OTHER for axis in axes)
+        shape = (self._picture.shape or ()) if is_bare else ()
+        if options.stack is None and _resembles_color(shape):
             warn(
                 f"an array shaped {shape} is solved as a volume, which mixes its last axis; "
                 "if that is colour, save it as TIFF, and if not, say --stack volume"
             )
-        if self._origin is NPY and len(shape) == 2 and 1 < min(shape) <= 3 and max(shape) >= 32:
+        if len(shape) == 2 and 1 < min(shape) <= 3 and max(shape) >= 32:
             warn(
                 f"an array shaped {shape} is solved as an image, which mixes its columns; "
                 "if they are separate signals, save each apart, or all as a table"
             )
+
+
+def _takes_sidecars(target: str, wanted: Format) -> bool:
+    return not (wanted.is_array or is_stream(target))
+
+
+def _as_bands(page: Page) -> Page:
+    is_stored = page.channels and not page.key
+    return replace(page, all_data=True, premultiplied=False) if is_stored else page
+
+
+def _write_whole(picture: Picture, wanted: Format, target: str) -> None:
+    if wanted is ZARR:
+        from tvcli.files.stores.zarr_arrays import write_array
+
+        write_array(array_of(picture), picture, target)
+        return
+    try:
+        content = wanted.encode(picture)
+    except (ValueError, RuntimeError, OSError) as error:
+        raise OutputError(f"cannot write {target} as {wanted.name}: {cause_of(error)}") from None
+    with open_target(target) as stream:
+        stream.write(content)
 
 
 def _resembles_color(shape: tuple[int, ...]) -> bool:
@@ -177,4 +238,5 @@ def _cut(signal: Picture, wanted: slice | None) -> tuple[Picture, range]:
     rows = range(length)[wanted]
     if not rows:
         raise InputError(f"--rows selects none of its {length:,} samples")
-    return Picture([replace(page, pixels=page.pixels[:, wanted])], (len(rows),)), rows
+    shape = tuple(len(rows) if size == length else size for size in signal.shape or ())
+    return replace(signal, pages=[page.cut((slice(None), wanted))], shape=shape), rows

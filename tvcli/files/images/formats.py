@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -33,6 +33,10 @@ class Format:
     alpha: bool = False
     general: bool = False
     """Whether it holds any number of pages and of samples, in any colour space."""
+    is_array: bool = False
+    """Whether it holds one array of numbers, which no viewer takes for a picture."""
+    marks_missing: bool = False
+    """Whether it can state a no-data value."""
     icc: bool = True
     max_side: int = 2**31 - 1
 
@@ -63,6 +67,7 @@ TIFF = Format(
     dtypes=DTYPES,
     alpha=True,
     general=True,
+    marks_missing=True,
 )
 JPEG = Format(
     "JPEG",
@@ -82,8 +87,11 @@ NPY = Format(
     dtypes=DTYPES,
     alpha=True,
     general=True,
+    is_array=True,
     max_side=2**63,
 )
+ZARR = replace(NPY, name="Zarr", suffixes=(".zarr",), marks_missing=True)
+"""A folder, which `stores` reads and writes."""
 PNM = Format(
     "PNM",
     (".pgm", ".ppm", ".pnm"),
@@ -116,10 +124,10 @@ def format_of(head: bytes) -> Format | None:
 def format_for(target: str, origin: Format) -> Format:
     """The format that the target's suffix names, or the input's if there is none."""
     if names_zarr(target):
-        return NPY  # the same array, in another container
+        return ZARR
     suffix = "" if is_standard_output(target) else os.path.splitext(target)[1].lower()
     named = next((known for known in FORMATS if suffix in known.suffixes), None)
-    chosen = named if suffix else origin
+    chosen = named if suffix else NPY if origin is ZARR else origin
     if chosen is None or chosen.writer is None:
         offered = ", ".join(
             suffix for known in FORMATS if known.writer for suffix in known.suffixes

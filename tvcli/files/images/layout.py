@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
-from tvcli.files.images.picture import CHANNEL, DEPTH, PAGE, Page
+from tvcli.files.images.picture import CHANNEL, DEPTH, PAGE, TIME, Page
 
-_AXIS_NAMES = {CHANNEL: "channel", DEPTH: "slice", "T": "time", PAGE: "page"}
+_AXIS_NAMES = {CHANNEL: "channel", DEPTH: "slice", TIME: "time", PAGE: "page"}
 
 Position = tuple[tuple[str, int], ...]
 
@@ -19,6 +19,7 @@ class Selection:
     label: str
     family: int
     spacing: tuple[float, ...] | None
+    color: str | None
 
 
 def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
@@ -35,13 +36,14 @@ def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
             if len(indices) > 1 and number is None and len(series) > 1:
                 words.append(f"from page {indices[0] + 1}")
             for samples in _bands(page):
-                band = [f"band {samples.stop}"] if page.channels > 1 and not page.color else []
+                color = None if samples.start else page.color
+                band = [f"band {samples.stop}"] if len(_bands(page)) > 1 and not color else []
                 channel = dict(position).get(CHANNEL), samples.start
                 kin = (number, channel, page.pixels.dtype, page.color)
                 family = families.setdefault(kin, len(families))
                 spacing = _spacing(page, len(indices) > 1)
                 selections.append(
-                    Selection(indices, samples, ", ".join(words + band), family, spacing)
+                    Selection(indices, samples, ", ".join(words + band), family, spacing, color)
                 )
     return sorted(selections, key=lambda selection: selection.pages[0])
 
@@ -49,12 +51,15 @@ def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
 def _series(pages: Sequence[Page]) -> list[dict[int, Position]]:
     """The position of each page, among pages that are alike and belong together."""
     series: dict[Hashable, dict[int, Position]] = defaultdict(dict)
+    several = sum(bool(page.channels) for page in pages) > 1
     for index, page in enumerate(pages):
+        if not page.channels:  # a mask
+            continue
         kind = (page.pixels.shape, page.pixels.dtype, page.color, page.channels, page.inverted)
         if page.place:
             series[page.place.series, kind][index] = page.place.position
         else:
-            series[None, kind][index] = ((PAGE, index),) if len(pages) > 1 else ()
+            series[None, kind][index] = ((PAGE, index),) if several else ()
     return list(series.values())
 
 
@@ -82,9 +87,9 @@ def _depth_axis(axes: list[str], stack: str | None) -> int | None:
 
 
 def _bands(page: Page) -> list[slice]:
-    if page.color:
-        return [slice(0, page.channels)]
-    return [slice(band, band + 1) for band in range(page.channels)]
+    first = page.channels if page.color else 0
+    last = page.pixels.shape[2] if page.all_data else page.channels
+    return [slice(0, first)] * bool(first) + [slice(at, at + 1) for at in range(first, last)]
 
 
 def _spacing(page: Page, is_volume: bool) -> tuple[float, ...] | None:

@@ -2,17 +2,15 @@
 
 import io
 import math
-from collections.abc import Iterable
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from tvcli.errors import InputError
+from tvcli.files.images.axes import array_of, picture_of
 from tvcli.files.images.guards import bytes_left, check_backed, check_total
-from tvcli.files.images.picture import DEPTH, Page, Picture, Pixels, Place, squeezed_shape
-
-_OTHER_AXIS = "Q"
+from tvcli.files.images.picture import Picture
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Picture:
@@ -42,38 +40,15 @@ def check_array(shape: tuple[int, ...], dtype: np.dtype[Any], max_pixels: int) -
     check_total(math.prod(shape), max_pixels, " × ".join(f"{side:,}" for side in shape))
 
 
-def picture_of(values: Pixels) -> Picture:
-    _check_numeric(values.shape, values.dtype)
-    array = np.atleast_2d(values.astype(values.dtype.newbyteorder("="), copy=False))
-    planes = (array[index][..., None] for index in np.ndindex(array.shape[:-2]))
-    return picture_of_planes(planes, values.shape)
-
-
-def picture_of_planes(planes: Iterable[Pixels], shape: tuple[int, ...]) -> Picture:
-    stack = shape[:-2]
-    axes = (_OTHER_AXIS * len(stack) + DEPTH)[1:]
-    pages = [
-        Page(plane, place=Place(0, tuple(zip(axes, index, strict=True))))
-        for plane, index in zip(planes, np.ndindex(stack), strict=True)
-    ]
-    return Picture(pages, shape)
-
-
-def array_shape(picture: Picture) -> tuple[int, ...]:
-    count, plane = len(picture.pages), squeezed_shape(picture.pages[0].pixels)
-    return picture.shape or ((count, *plane) if count > 1 else plane)
-
-
 def write_header(stream: BinaryIO, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
     header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
     npy_format.write_array_header_1_0(stream, header)
 
 
 def encode_npy(picture: Picture) -> bytes:
-    content = io.BytesIO()
-    write_header(content, array_shape(picture), picture.pages[0].pixels.dtype)
-    for page in picture.pages:
-        content.write(page.pixels.tobytes())
+    content, array = io.BytesIO(), array_of(picture)
+    write_header(content, array.shape, array.dtype)
+    content.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
     return content.getvalue()
 
 

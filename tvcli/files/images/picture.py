@@ -1,6 +1,6 @@
 """What every reader returns and every writer takes: pages of pixels, and what describes them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +8,36 @@ from numpy.typing import NDArray
 
 Pixels = NDArray[Any]
 
-CHANNEL = "C"
-DEPTH = "Z"
-PAGE = "I"
+Voxel = tuple[float, float, float]
+
+CHANNEL, DEPTH, TIME, PAGE, SPACE, OTHER = "C", "Z", "T", "I", "X", "Q"
+
+
+class Axis(NamedTuple):
+    name: str
+    kind: str
+    """SPACE, DEPTH, TIME, CHANNEL, PAGE or OTHER."""
+    step: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Missing:
+    """All that a file says of which samples hold no data. NaN never does."""
+
+    values: tuple[float, ...] = ()
+    """Each marks a sample of any band that has no value of its own."""
+    of_bands: tuple[tuple[int, float], ...] = ()
+    color: tuple[float, ...] = ()
+    """Marks a pixel whose bands have all of these."""
+    mask: Pixels | None = None
+    """0 where missing. Shaped as the pixels are, or with one sample for all bands."""
+
+    def values_of(self, band: int) -> tuple[float, ...]:
+        return tuple(value for at, value in self.of_bands if at == band) or self.values
+
+
+NONE_STATED = Missing()
 
 
 @dataclass(frozen=True)
@@ -33,7 +60,7 @@ class Place(NamedTuple):
     series: int
     position: tuple[tuple[str, int], ...]
     """An axis letter and an index for each axis, the slowest first."""
-    voxel: tuple[float, float, float] | None = None
+    voxel: Voxel | None = None
     """Along z, y and x."""
 
 
@@ -51,7 +78,9 @@ class Page:
     """Whether 0 is white."""
     ceiling: int | None = None
     """The greatest legal value, where that is less than the type's."""
-    nodata: float | None = None
+    missing: Missing = NONE_STATED
+    all_data: bool = False
+    """Whether the samples after the channels, alpha among them, are bands of data too."""
     key: tuple[int, ...] | None = None
     """The one colour that stands for transparency, from which the alpha was made."""
     place: Place | None = None
@@ -59,19 +88,37 @@ class Page:
     native: Any = None
     """Metadata that only the writer of the same format understands."""
 
+    def cut(self, window: tuple[slice, ...]) -> "Page":
+        """Some rows and columns, in memory even if the page is on disk."""
+        mask = self.missing.mask
+        missing = replace(self.missing, mask=None if mask is None else mask[window])
+        return replace(self, pixels=self.pixels[window], missing=missing)
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:
     pages: list[Page]
     shape: tuple[int, ...] | None = None
     """Of all pages as one array, where the file gives one."""
+    axes: tuple[Axis, ...] = ()
+    """Those of `shape`."""
+    order: tuple[int, ...] = ()
+    """The transposition that makes that array the stack of pages, if it needs one."""
     lost: list[str] = field(default_factory=list)
     """What the file holds and no output will."""
     native_only: list[str] = field(default_factory=list)
     """What only an output of the same format will hold."""
     storage: dict[str, Any] = field(default_factory=dict)
     """For a Zarr array, the keywords that create another like it."""
+    stored: list[Page] = field(default_factory=list)
+    """A TIFF's own pages, where they cut the array along other axes than its rows and columns."""
+    sidecars: dict[str, str] = field(default_factory=dict)
+    """The files that belong with it, by the pattern of their names."""
+    source: str = ""
+    """The name of the file that it came from."""
     is_ome: bool = False
+    is_signal: bool = False
+    """Whether each page is one row, which stands for a signal."""
 
 
 def plain_page(pixels: Pixels, **fields: Any) -> Page:

@@ -8,8 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
-from tvcli.errors import InputError, warn
+from tvcli.errors import InputError
+from tvcli.files.foreign import CAMERA_RAW
 from tvcli.files.images import tiff_tags
+from tvcli.files.images.axes import picture_of
 from tvcli.files.images.guards import (
     DEFLATE_RATIO,
     Damage,
@@ -27,8 +29,9 @@ from tvcli.files.images.picture import (
     squeezed_shape,
     without_false_color,
 )
-from tvcli.files.images.tiff_stacks import array_shape, find_places
-from tvcli.files.images.tiff_tags import COLORMAP, DESCRIPTION, YCBCR, Native
+from tvcli.files.images.tiff_segments import has_gaps, segments_of
+from tvcli.files.images.tiff_stacks import array_shape, crosswise_axes, find_places
+from tvcli.files.images.tiff_tags import COLORMAP, DESCRIPTION, GDAL_NOTES, NODATA, YCBCR, Native
 
 _COLORS: dict[int, str | None] = {
     PHOTOMETRIC.MINISWHITE: None,
@@ -51,6 +54,8 @@ _RATIOS: dict[int, int] = {
 }
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+_MAKE, _DNG_VERSION = 271, 50706
 _RECOVERABLE = ("invalid data type", "ByteCounts")  # of the errors that tifffile logs
 _SMOOTH_STEP = 8 / 255  # between a look-up table's neighbouring entries, on average
 
@@ -60,7 +65,7 @@ Defer = Callable[[TiffPage, int], Sequence[Pixels]]
 
 
 def read(stream: BinaryIO, max_pixels: int, defer: Defer | None = None) -> Picture:
-    """With `defer`, no pixel is decoded."""
+    """With `defer`, no pixel is decoded, and `stored` pages are left for the caller to turn."""
     # These three readers skip pages' tags, or open other files.
     with TiffFile(
         stream, is_ome=False, is_mmstack=False, is_ndtiff=False, is_scanimage=False
@@ -91,10 +96,38 @@ def read(stream: BinaryIO, max_pixels: int, defer: Defer | None = None) -> Pictu
             pages[0] = replace(pages[0], notes=replace(pages[0].notes, exif=exif))
         stack = array_shape(places, len(pages))
         shape = (*stack, *squeezed_shape(pages[0].pixels)) if stack else None
-        return Picture(pages, shape, list(lost), _native_only(first, pages[0]), is_ome=first.is_ome)
+        native_only, crosswise = _native_only(first, pages[0]), crosswise_axes(stored)
+    picture = Picture(_masked(pages), shape, lost=list(lost), native_only=native_only)
+    if crosswise is None:
+        return replace(picture, is_ome=first.is_ome)
+    picture = replace(picture, shape=crosswise[0], axes=crosswise[1], stored=pages)
+    if defer:
+        return picture
+    parts = [np.moveaxis(p.pixels, 2, 0) if p.native.planar else p.pixels for p in pages]
+    turned = picture_of(np.reshape(parts, crosswise[0]), crosswise[1], pages[0].missing)
+    return replace(picture, pages=turned.pages, order=turned.order)
+
+
+def _masked(pages: list[Page]) -> list[Page]:
+    """A mask page belongs to the nearest picture before it that has its size."""
+    pages, latest = list(pages), {}
+    for index, page in enumerate(pages):
+        size = page.pixels.shape[:2]
+        if page.channels:
+            latest[size] = index
+        elif size in latest:
+            owner = pages[at := latest.pop(size)]
+            pages[at] = replace(owner, missing=replace(owner.missing, mask=page.pixels))
+    return pages
 
 
 def _decoded(page: TiffPage, after: int) -> Pixels:
+    if has_gaps(page):
+        pixels = np.empty(page.shaped, page.dtype)
+        for (sample, z, y, x, _), block in segments_of(page)(page.parent.filehandle):
+            depth, rows, columns, _ = block.shape
+            pixels[sample, z : z + depth, y : y + rows, x : x + columns] = block
+        return pixels
     if not after:
         return page.asarray(squeeze=False, maxworkers=1)
     handle = page.parent.filehandle
@@ -125,6 +158,10 @@ def _directories(tiff: TiffFile, max_pixels: int) -> list[TiffPage]:
 
 
 def _check_supported(page: TiffPage) -> None:
+    # A raw file begins with a thumbnail, and keeps the sensor's data in a sub-image.
+    inner = (page.pages or ()) if page.is_reduced or _MAKE in page.tags else ()
+    if _DNG_VERSION in page.tags or any(one.keyframe.photometric in _RAW for one in (page, *inner)):
+        raise InputError(f"it is {CAMERA_RAW}")
     if page.dtype is None or page.dtype.kind == "c":
         problem = "complex or unusual samples"
     elif page.photometric not in _COLORS:
@@ -152,7 +189,13 @@ def _check_stored(page: TiffPage, size: int) -> None:
     if all(offsets) and all(counts):
         bits = page.bitspersample if isinstance(page.bitspersample, int) else 1
         check_backed(page.size * bits // 8, size, _RATIOS.get(page.compression))
-    elif not (page.is_tiled or page.is_geotiff):  # maps and slides leave blank areas out
+    # Maps and slides leave blank areas out.
+    elif not (
+        page.is_tiled
+        or page.is_geotiff
+        or page.is_mask
+        or {NODATA, GDAL_NOTES} & {*page.tags.keys()}
+    ):
         raise Damage("some of its strips are empty")
 
 
@@ -170,8 +213,6 @@ def _pages(
         channels = 0
     elif color is None:  # the bands of a satellite scene are stored as extra samples
         channels = alpha or pixels.shape[3]
-    if channels and pixels.shape[3] > channels + (alpha is not None):
-        warn("its extra samples beside the colour and alpha are passed through as they are")
 
     reshaped = depth > 1 or pixels.shape[3] != page.samplesperpixel
     native = Native(
@@ -200,7 +241,7 @@ def _pages(
             premultiplied=next((x for x in extras if x in _ALPHAS), 0) == EXTRASAMPLE.ASSOCALPHA,
             inverted=photometric == PHOTOMETRIC.MINISWHITE,
             ceiling=2**bits - 1 if is_packed else None,
-            nodata=tiff_tags.nodata_of(page),
+            missing=tiff_tags.missing_of(page),
             place=outer._replace(position=(*outer.position, (DEPTH, z))) if depth > 1 else place,
             notes=tiff_tags.notes_of(page, native.tags),
             native=native,

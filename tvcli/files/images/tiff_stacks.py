@@ -1,5 +1,6 @@
 """Where each page of a TIFF stands in its stack, from ImageJ, OME and other descriptions."""
 
+import json
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -9,26 +10,13 @@ import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from tvcli.errors import warn
+from tvcli.files.images.axes import named, voxel_of
 from tvcli.files.images.guards import Damage
-from tvcli.files.images.picture import PAGE, Place
+from tvcli.files.images.picture import PAGE, Axis, Place, Voxel
 from tvcli.files.images.tiff_tags import density_of
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
-
-Voxel = tuple[float, float, float]
-
-_MICRONS = {
-    **dict.fromkeys(("µm", "μm", "um", "\\u00B5m", "micron", "microns"), 1.0),
-    "pm": 1e-6,
-    "Å": 1e-4,
-    "nm": 1e-3,
-    "mm": 1e3,
-    "cm": 1e4,
-    "m": 1e6,
-    "in": 25_400.0,
-    "inch": 25_400.0,
-}
 
 
 def find_places(tiff: TiffFile, pages: Sequence[TiffPage]) -> dict[int, Place]:
@@ -57,6 +45,28 @@ def find_places(tiff: TiffFile, pages: Sequence[TiffPage]) -> dict[int, Place]:
             places[index] = Place(number, _position(series.axes, position, stack), voxel)
     places.pop(-1, None)
     return places
+
+
+def crosswise_axes(pages: Sequence[TiffPage]) -> tuple[tuple[int, ...], tuple[Axis, ...]] | None:
+    """The shape and axes that tifffile recorded, if they say that the pages are not pictures."""
+    first = pages[0]
+    try:
+        described = json.loads(first.shaped_description or "")
+        shape, letters = tuple(map(int, described["shape"])), described["axes"].upper()
+    except (ValueError, TypeError, KeyError, AttributeError):
+        return None
+    is_whole = math.prod(shape) == first.size * len(pages) and len(shape) == len(letters)
+    if not is_whole or not {*"YX"} <= {*letters} or len({page.hash for page in pages}) > 1:
+        return None
+    own = "".join(
+        axis for axis, size in zip(letters, shape, strict=True) if size > 1 or axis in "YX"
+    )
+    own = own.replace("X", "Y")
+    if first.photometric > 1 and first.dtype in (np.uint8, np.uint16):
+        own = own.replace("YYC", "YYS")  # a usual name for the colours of a photograph
+    if own.endswith(first.axes.replace("X", "Y")) or first.imagedepth > 1:
+        return None
+    return shape, tuple(named(letter.lower()) for letter in letters)
 
 
 def array_shape(places: dict[int, Place], count: int) -> tuple[int, ...] | None:
@@ -112,23 +122,10 @@ def _imagej_voxel(description: dict[str, Any], page: TiffPage) -> Voxel | None:
         return None
     across, down = density_of(page) or (1, 1)
     unit = description.get("unit")
-    return _voxel(
+    return voxel_of(
         (description.get("spacing", 1), 1 / down, 1 / across),
         (description.get("zunit", unit), description.get("yunit", unit), unit),
     )
-
-
-def _voxel(sizes: Sequence[Any], units: Sequence[str | None]) -> Voxel | None:
-    """In the unit of x. None unless all three sizes are usable."""
-    try:
-        z, y, x = (
-            abs(float(size))
-            * (1 if unit == units[2] else _MICRONS[unit or ""] / _MICRONS[units[2] or ""])
-            for size, unit in zip(sizes, units, strict=True)
-        )
-    except (TypeError, ValueError, KeyError):
-        return None
-    return (z, y, x) if all(0 < size < math.inf for size in (z, y, x)) else None
 
 
 def _ome_places(tiff: TiffFile, pages: Sequence[TiffPage]) -> dict[int, Place]:
@@ -145,7 +142,7 @@ def _ome_places(tiff: TiffFile, pages: Sequence[TiffPage]) -> dict[int, Place]:
             units = [given.get(f"PhysicalSize{axis}Unit", "µm") for axis in "ZYX"]
             if sizes[0] is None:
                 sizes[0], units[0] = sizes[2], units[2]
-            voxel = _voxel(sizes, units)
+            voxel = voxel_of(sizes, units)
             for index, position in _ome_planes(pixels, own, len(pages)):
                 places[index] = Place(number, position, voxel)
     except (ElementTree.ParseError, KeyError, ValueError, ZeroDivisionError):

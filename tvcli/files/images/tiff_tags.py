@@ -1,15 +1,19 @@
 """Which of a TIFF page's tags outlive a change to its pixels."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from tifffile import RESUNIT, TiffPage
 
-from tvcli.files.images.picture import Notes, Pixels
+from tvcli.files.images.missing import number_in
+from tvcli.files.images.picture import Missing, Notes, Pixels
+from tvcli.files.images.sidecars import with_gdal_notes, without_statistics
 
 DESCRIPTION, ORIENTATION, COLORMAP, XMP, ICC, NODATA = 270, 274, 320, 700, 34675, 42113
+GDAL_NOTES = 42112
 ASCII, UNDEFINED = 2, 7
 RESOLUTION = (282, 283, 296)
 TRUE_OF_DEPTH = (280, 281, 301, COLORMAP, 340, 341, 342)
@@ -75,6 +79,8 @@ def kept_tags(page: TiffPage) -> list[Tag]:
         if tag.dtype in (5, 10):  # tifffile miscounts rationals that come as bytes
             numbers = np.frombuffer(raw, page.parent.byteorder + ("u4" if tag.dtype == 5 else "i4"))
             kept.append(Tag(tag.code, tag.dtype, tag.count, tuple(numbers.tolist())))
+        elif tag.code == GDAL_NOTES:
+            kept.append(Tag(tag.code, tag.dtype, 0, without_statistics(raw)))
         else:
             kept.append(Tag(tag.code, tag.dtype, tag.count, raw))
     return kept
@@ -102,8 +108,11 @@ def density_of(page: TiffPage) -> tuple[float, float] | None:
     return None
 
 
-def nodata_of(page: TiffPage) -> float | None:
-    try:
-        return float(page.tags.valueof(NODATA))
-    except (TypeError, ValueError):
-        return None
+def missing_of(page: TiffPage) -> Missing:
+    values: tuple[float, ...] = ()
+    with suppress(ValueError):
+        values = (number_in(page.tags.valueof(NODATA)),)
+        largest = float(np.finfo(np.float32).max)
+        if page.dtype == np.float32 and 0 < abs(abs(values[0]) / largest - 1) < 1e-5:
+            values = (float(np.copysign(largest, values[0])), *values)  # spelled with few digits
+    return with_gdal_notes(Missing(values), str(page.tags.valueof(GDAL_NOTES, "")).encode())

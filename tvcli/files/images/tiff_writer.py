@@ -5,17 +5,20 @@ import json
 import re
 import struct
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffWriter
 
 from tvcli.errors import warn
+from tvcli.files.images.axes import array_of
 from tvcli.files.images.picture import PAGE, Page, Picture, Pixels, squeezed, squeezed_shape
 from tvcli.files.images.tiff_tags import (
     ASCII,
     DESCRIPTION,
     ICC,
+    NODATA,
     RESOLUTION,
     TRUE_OF_DEPTH,
     UNDEFINED,
@@ -39,8 +42,18 @@ Feed = Callable[[Sequence[Page], dict[str, Any]], dict[str, Any]]
 
 def encode_tiff(picture: Picture) -> bytes:
     content = io.BytesIO()
+    if picture.stored:
+        first = picture.stored[0]
+        planes = array_of(picture).reshape(-1, *stored_shape(first))
+        planes = np.moveaxis(planes, 1, -1) if first.native.planar else planes
+        picture = as_stored(picture, [np.atleast_3d(plane) for plane in planes])
     write_tiff(picture, content, _all_at_once)
     return content.getvalue()
+
+
+def as_stored(picture: Picture, planes: Sequence[Pixels]) -> Picture:
+    missing, pairs = picture.pages[0].missing, zip(picture.stored, planes, strict=True)
+    return Picture([replace(page, pixels=pixels, missing=missing) for page, pixels in pairs])
 
 
 def write_tiff(picture: Picture, content: BinaryIO, feed: Feed) -> None:
@@ -134,26 +147,25 @@ def _settings(
         settings.update(
             resolution=(across[:2], down[:2]), resolutionunit=unit if 1 <= unit <= 5 else 1
         )
-    descriptions = [tag for tag in tags if tag.code == DESCRIPTION]
-    if descriptions:
-        settings.update(description=descriptions[0].value)
-    others = [tag for tag in tags if tag.code not in (*RESOLUTION, DESCRIPTION, _SUBSAMPLING)]
+    others = [tag for tag in tags if tag.code not in (*RESOLUTION, _SUBSAMPLING)]
     settings.update(extratags=[(*tag, tag not in repeated) for tag in others])
     return settings
 
 
 def _tags(page: Page) -> list[Tag]:
+    nodata = [Tag(NODATA, ASCII, 0, str(value)) for value in page.missing.values[:1]]
     if not page.native:
         blocks = ((ICC, UNDEFINED, page.notes.icc), (XMP, _BYTE, page.notes.xmp))
-        return [Tag(code, kind, len(block), block) for code, kind, block in blocks if block]
+        return nodata + [Tag(code, kind, len(data), data) for code, kind, data in blocks if data]
     if page.pixels.dtype == page.native.dtype:
-        return list(page.native.tags)
-    return [
-        tag._replace(value=_retyped(tag.value, page.pixels.dtype))
+        is_stated = any(tag.code == NODATA for tag in page.native.tags)
+        return page.native.tags + ([] if is_stated else nodata)
+    return nodata + [
+        tag._replace(value=_retyped(tag.value, page.pixels.dtype), length=0)
         if tag.code == DESCRIPTION
         else tag
         for tag in page.native.tags
-        if tag.code not in TRUE_OF_DEPTH
+        if tag.code not in (*TRUE_OF_DEPTH, NODATA)
     ]
 
 

@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from tvcli.batch.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
 from tvcli.files.document import Part
 from tvcli.files.images import npy
-from tvcli.files.images.conversion import choose_depth, convert
+from tvcli.files.images.axes import array_shape
+from tvcli.files.images.conversion import choose_depth
 from tvcli.files.images.document import ImageDocument
-from tvcli.files.images.formats import NPY, TIFF, format_for, names_zarr
+from tvcli.files.images.formats import TIFF, ZARR, Format, format_for
 from tvcli.files.images.layout import Selection
 from tvcli.files.images.picture import Notes, Page, Picture
 from tvcli.files.images.samples import hidden_in, values_of
 from tvcli.files.options import ReadOptions, WriteOptions
+from tvcli.files.stores.arrays import planes_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
 from tvcli.files.target import draft_of, is_stream, open_target
 from tvcli.model.problem import Array
@@ -48,7 +50,7 @@ class PartSamples:
 
     def read(self, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
         pages = self.pages[window[0]] if len(window) == 3 else self.pages
-        cut = [replace(page, pixels=page.pixels[window[-2:]]) for page in pages]
+        cut = [page.cut(window[-2:]) for page in pages]
         planes = [values_of(page, self.samples, self.markers) for page in cut]
         values = planes[0] if len(planes) == 1 else np.stack(planes)
         values = np.moveaxis(values.reshape(*shape_of(window), -1), -1, 0)
@@ -79,7 +81,7 @@ class StoredDocument(ImageDocument):
     def obstacle_to(self, target: str) -> str | None:
         """What keeps it from being written there by windows."""
         wanted = format_for(target, self._origin)
-        if wanted not in (TIFF, NPY):
+        if not wanted.general:
             return f"a {wanted.name} output"
         turned = any(page.notes.orientation not in (None, 1) for page in self._picture.pages)
         if turned and wanted is not self._origin:
@@ -88,7 +90,7 @@ class StoredDocument(ImageDocument):
 
     def _part(self, selection: Selection) -> Part:
         page = self._picture.pages[selection.pages[0]]
-        shape = page.pixels.shape[:2] + ((page.channels,) if page.color else ())
+        shape = page.pixels.shape[:2] + ((page.channels,) if selection.color else ())
         depth = (len(selection.pages),) if len(selection.pages) > 1 else ()
         # Never floating point, which would invite a search for NaN.
         dtype = page.pixels.dtype if page.pixels.dtype.kind == "u" else np.dtype(np.int8)
@@ -96,7 +98,7 @@ class StoredDocument(ImageDocument):
             np.broadcast_to(dtype.type(0), depth + shape),
             selection.label,
             spacing=selection.spacing,
-            color=page.color,
+            color=selection.color,
             family=selection.family,
         )
 
@@ -108,16 +110,18 @@ class Canvas:
         self, document: StoredDocument, target: str, options: WriteOptions, path: str
     ) -> None:
         self._document, self._target, self._options, self._path = document, target, options, path
-        self._pages = document.store.picture.pages
-        self._wanted = format_for(target, document.store.origin)
-        self._painter = document._painter(self._wanted)
-        self._depths = [choose_depth(page, self._wanted, options.dtype) for page in self._pages]
-        self._planes: list[DiskArray] = []
+        self._pages = document._picture.pages
+        self._painter = document._painter(target)
+        wanted = self._painter.wanted
+        self._depths = [choose_depth(page, wanted, options.dtype) for page in self._pages]
+        self._planes: dict[int, DiskArray] = {}
         self._painted: dict[int, Page] = {}
         self.nbytes = 0
-        for page, (dtype, _) in zip(self._pages, self._depths, strict=True):
-            self._planes.append(DiskArray(path, (1, *page.pixels.shape), dtype, self.nbytes))
-            self.nbytes += self._planes[-1].nbytes
+        # Masks come last, so that the pictures are one array.
+        for index in sorted(range(len(self._pages)), key=lambda at: not self._pages[at].channels):
+            shape, dtype = self._pages[index].pixels.shape, self._depths[index][0]
+            self._planes[index] = DiskArray(path, (1, *shape), dtype, self.nbytes)
+            self.nbytes += self._planes[index].nbytes
 
     def paint(self, solutions: dict[Part, Solution]) -> None:
         """The pages of one group of parts."""
@@ -131,25 +135,34 @@ class Canvas:
             self._paint_page(index, bands, (slice(z, z + 1),) if len(indices) > 1 else ())
 
     def publish(self) -> None:
-        self._document._warn_of_losses(self._options)
         for index in set(range(len(self._pages))) - self._painted.keys():
             self._paint_page(index, [], ())  # a page with no part, such as a mask
-        self._painter.report()
         pages = [self._painted[index] for index in range(len(self._pages))]
-        picture = replace(self._document.store.picture, pages=pages)
-        if self._wanted is TIFF:
-            is_native = self._document.store.origin is TIFF
-            self._write_tiff(picture if is_native else convert(picture, TIFF))
-            return
-        array = DiskArray(self._path, npy.array_shape(picture), self._planes[0].dtype)
-        if names_zarr(self._target):
+        self._document._publish(pages, self._painter, self._target, self._options, self._write)
+
+    def _write(self, picture: Picture, wanted: Format, target: str) -> None:
+        if wanted is TIFF:
+            self._write_tiff(picture)
+        elif wanted is ZARR:
             from tvcli.files.stores.zarr_arrays import write_array
 
-            write_array(array, picture.storage, self._target)
-            return
-        with open(self._path, "rb") as pixels, open_target(self._target) as stream:
-            npy.write_header(stream, array.shape, array.dtype)
-            shutil.copyfileobj(pixels, stream, BLOCK_BYTES)
+            write_array(self._array(picture), picture, target)
+        else:
+            array = self._array(picture)
+            with open_target(target) as stream:
+                npy.write_header(stream, array.shape, array.dtype)
+                for block in slabs(whole(array.shape), BLOCK_BYTES // array.dtype.itemsize):
+                    stream.write(array[block].tobytes())
+
+    def _array(self, picture: Picture) -> DiskArray:
+        """All pages, with the axes in the input's order."""
+        shape, order = array_shape(picture), picture.order
+        array = DiskArray(self._path, shape, picture.pages[0].pixels.dtype)
+        if list(order) == sorted(order):
+            return array
+        pages, array = turned(array, order, self._path), replace(array, path=f"{self._path}.turned")
+        transpose(pages, np.argsort(order).tolist(), array)
+        return array
 
     def _paint_page(self, index: int, bands: Sequence[tuple[slice, Solution]], z: Window) -> None:
         page, plane = self._pages[index], self._planes[index]
@@ -160,15 +173,19 @@ class Canvas:
                 (band, np.moveaxis(solution(z + window).reshape(shape), 0, -1))
                 for band, solution in bands
             ]
-            cut = replace(page, pixels=page.pixels[window])
-            painted = self._painter.paint(cut, results, *self._depths[index])
+            painted = self._painter.paint(page.cut(window), results, *self._depths[index])
             plane[slice(0, 1), *window, slice(0, samples)] = painted.pixels[None]
         self._painted[index] = replace(painted, pixels=Plane(plane).as_pixels())
 
     def _write_tiff(self, picture: Picture) -> None:
-        from tvcli.files.images.tiff_writer import write_tiff
+        from tvcli.files.images.tiff_writer import as_stored, write_tiff
         from tvcli.files.stores.tiff import feed_in_pieces
 
+        if picture.stored:
+            height, width, samples = picture.stored[0].pixels.shape
+            is_planar = picture.stored[0].native.planar
+            shape = (samples, height, width, 1) if is_planar else (1, height, width, samples)
+            picture = as_stored(picture, planes_on(self._array(picture), shape))
         if not is_stream(self._target):
             with draft_of(self._target) as draft, open(draft, "x+b") as content:
                 write_tiff(picture, content, feed_in_pieces)

@@ -6,6 +6,7 @@ import struct
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, BinaryIO
 
+from tvcli.files.foreign import refuse_foreign
 from tvcli.files.images.formats import NPY, PNG, TIFF, Format, format_of
 from tvcli.files.images.guards import check_total, decoding
 from tvcli.files.options import STANDARD_STREAM, ReadOptions
@@ -39,12 +40,17 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
         from tvcli.files.stores import zarr_arrays
 
         array = zarr_arrays.open_array(name, options.max_pixels)
-        if array.ndim == 1:
-            return Indivisible("a signal", array.shape, 1, array.dtype.itemsize)
-        return zarr_arrays.open_zarr(array, unpacked)
+        store = zarr_arrays.open_zarr(array, name, unpacked)
+        if store.picture.is_signal:
+            pages = store.picture.pages
+            return Indivisible(
+                "a signal", pages[0].pixels.shape[1:2], 1, array.dtype.itemsize, len(pages)
+            )
+        return store
     if name == STANDARD_STREAM or not os.path.isfile(name):
         return None
     source = find_source(name)
+    refuse_foreign(source)
     found = format_of(source.head)
     if found is None:
         return None
@@ -56,7 +62,7 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
             if found is TIFF:
                 from tvcli.files.stores.tiff import open_tiff
 
-                return open_tiff(path, stream, options.max_pixels, unpacked)
+                return open_tiff(name, stream, options.max_pixels, unpacked)
             from tvcli.files.images.npy import read_header
             from tvcli.files.stores.arrays import open_npy
 

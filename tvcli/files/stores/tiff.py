@@ -1,10 +1,10 @@
 """TIFF by strips and tiles. Its metadata is read and written by the code for whole images."""
 
 import math
+import os
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,99 +12,111 @@ from tifffile import PHOTOMETRIC, TiffPage
 
 from tvcli.batch.disk import DiskArray, slabs, whole
 from tvcli.files.images import tiff_reader
+from tvcli.files.images.axes import order_of
 from tvcli.files.images.formats import TIFF
 from tvcli.files.images.guards import decoding
-from tvcli.files.images.picture import Page, Pixels
+from tvcli.files.images.picture import Page, Picture, Pixels
+from tvcli.files.images.sidecars import with_sidecars
+from tvcli.files.images.tiff_segments import Segments, has_gaps, segments_of
 from tvcli.files.images.tiff_writer import stored_shape
+from tvcli.files.stores.arrays import picture_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
-
-Decode = Callable[[bytes | None, int], Any]
-Blocks = Iterator[tuple[tuple[int, ...], Pixels]]
 
 _STRIP_BYTES = 1 << 18
 
 
-def open_tiff(path: str, stream: BinaryIO, max_pixels: int, unpacked: str) -> Store:
-    planner = _Planner(path, unpacked)
-    picture = tiff_reader.read(stream, max_pixels, planner.planes_of)
-    is_paletted = [page.photometric == PHOTOMETRIC.PALETTE for page in planner.pages]
-    for page, has_palette in zip(picture.pages, is_paletted, strict=True):
-        if has_palette and page.native.colormap is None:
-            planner.obstacle = "a TIFF with a palette"
+def open_tiff(name: str, stream: BinaryIO, max_pixels: int, unpacked: str) -> Store:
+    planner = _Planner(unpacked, max_pixels)
+    picture = replace(with_sidecars(planner.read(name, stream), name, planner.read), source=name)
 
     def unpack() -> None:
-        with open(path, "rb") as again:
-            for page, decode, planes in planner.packed:
-                _unpack(_blocks(page, decode, again), planes)
+        for step in planner.steps:
+            step()
 
-    chunks = (math.prod(page.chunks) * own[0].dtype.itemsize for page, _, own in planner.packed)
-    return Store(picture, TIFF, unpack, planner.end, max(chunks, default=0), planner.obstacle)
+    return Store(picture, TIFF, unpack, planner.end, planner.chunk_bytes, planner.obstacle)
 
 
 @dataclass
 class _Planner:
     """Finds each plane's place: in the file if it is stored plainly, and else in a scratch file."""
 
-    path: str
     unpacked: str
+    max_pixels: int
     end: int = 0
+    chunk_bytes: int = 0
     obstacle: str | None = None
-    pages: list[TiffPage] = field(default_factory=list)
-    """One for each plane."""
-    packed: list[tuple[TiffPage, Decode, list[DiskArray]]] = field(default_factory=list)
+    steps: list[Callable[[], None]] = field(default_factory=list)
+    """They fill the scratch file."""
 
-    def planes_of(self, page: TiffPage, after: int) -> list[Pixels]:
-        separate, depth, *rest = page.shaped
-        shape, dtype, size = (separate, *rest), np.dtype(page.dtype), page.nbytes // depth
-        if page.is_final and 1 in (separate, depth):
-            start = page.dataoffsets[0] + after * page.nbytes
-            dtype = np.dtype(page.parent.byteorder + dtype.char)
-            planes = [DiskArray(self.path, shape, dtype, start + z * size) for z in range(depth)]
-        else:
-            start, self.end = self.end, self.end + page.nbytes
-            planes = [
-                DiskArray(self.unpacked, shape, dtype, start + z * size) for z in range(depth)
-            ]
-            # Taken now, since tifffile reads these from a stream that will be closed.
-            decode = partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)
-            self.packed.append((page, decode, planes))
+    def read(self, name: str, stream: BinaryIO) -> Picture:
+        found: list[tuple[TiffPage, DiskArray]] = []
+
+        def defer(page: TiffPage, after: int) -> list[Pixels]:
+            planes = self._planes_of(os.path.abspath(name), page, after)
+            found.extend((page, plane) for plane in planes)
+            return [Plane(plane).as_pixels() for plane in planes]
+
+        with decoding("TIFF"):
+            picture = tiff_reader.read(stream, self.max_pixels, defer)
+        for page, (stored, _) in zip(picture.pages, found, strict=True):
+            if stored.photometric == PHOTOMETRIC.PALETTE and page.native.colormap is None:
+                self.obstacle = "a TIFF with a palette"
+        return self._turned(picture, [plane for _, plane in found]) if picture.stored else picture
+
+    def _turned(self, picture: Picture, planes: list[DiskArray]) -> Picture:
+        first, order = planes[0], order_of(picture.axes)
+        if any(plane.offset != first.offset + k * first.nbytes for k, plane in enumerate(planes)):
+            self.obstacle = "a TIFF whose pages are scattered and cut across its rows and columns"
+        source = replace(first, shape=picture.shape or ())
+        copy = replace(turned(source, order, self.unpacked), offset=self.end)
+        self.end += copy.nbytes
+        self.steps.append(lambda: transpose(source, order, copy))
+        pages = picture_on(copy, source.shape, picture.axes, picture.pages[0].missing).pages
+        return replace(picture, pages=pages, order=order)
+
+    def _planes_of(self, path: str, page: TiffPage, after: int) -> list[DiskArray]:
         if page.photometric == PHOTOMETRIC.CIELAB:
             self.obstacle = "a TIFF in Lab colour"
-        if not isinstance(page.bitspersample, int) or page.bitspersample < 8:
+        is_narrow = not isinstance(page.bitspersample, int) or page.bitspersample < 8
+        if is_narrow and page.photometric != PHOTOMETRIC.MASK:
             self.obstacle = "a TIFF of fewer than 8 bits a sample"
-        self.pages += [page] * depth
-        return [Plane(plane).as_pixels() for plane in planes]
+        separate, depth, *rest = page.shaped
+        shape, dtype, size = (separate, *rest), np.dtype(page.dtype), page.nbytes // depth
+        if page.is_final and 1 in (separate, depth) and not has_gaps(page):
+            start = page.dataoffsets[0] + after * page.nbytes
+            dtype = np.dtype(page.parent.byteorder + dtype.char)
+            return [DiskArray(path, shape, dtype, start + z * size) for z in range(depth)]
+        start, self.end = self.end, self.end + page.nbytes
+        planes = [DiskArray(self.unpacked, shape, dtype, start + z * size) for z in range(depth)]
+        segments = segments_of(page)
+
+        def unpack() -> None:
+            with open(path, "rb") as stream:
+                for (sample, z, y, x, _), block in _runs(segments(stream)):
+                    for plane, pixels in zip(planes[z:], block, strict=False):
+                        rows, columns, interleaved = pixels.shape
+                        window = (slice(y, y + rows), slice(x, x + columns), slice(0, interleaved))
+                        plane[slice(sample, sample + 1), *window] = pixels[None]
+
+        self.steps.append(unpack)
+        self.chunk_bytes = max(self.chunk_bytes, math.prod(page.chunks) * dtype.itemsize)
+        return planes
 
 
-def _unpack(blocks: Blocks, planes: Sequence[DiskArray]) -> None:
-    _, height, width, _ = planes[0].shape
-    for (sample, z, y, x, _), block in blocks:
-        for plane, pixels in zip(planes[z:], block[:, : height - y, : width - x], strict=False):
-            rows, columns, interleaved = pixels.shape
-            window = (slice(y, y + rows), slice(x, x + columns), slice(0, interleaved))
-            plane[slice(sample, sample + 1), *window] = pixels[None]
+def _runs(segments: Segments) -> Segments:
+    """Neighbouring tiles joined, so that fewer and longer rows are written."""
+    corner, first = next(segments)
+    run = [first]
+    for position, pixels in segments:
+        if position[:3] != corner[:3] or len(run) * run[0].nbytes >= BLOCK_BYTES:
+            yield corner, _joined(run)
+            corner, run = position, []
+        run.append(pixels)
+    yield corner, _joined(run)
 
 
-def _blocks(page: TiffPage, decode: Decode, stream: BinaryIO) -> Blocks:
-    """Each strip, or run of neighbouring tiles, with the position of its corner."""
-    run: list[Pixels] = []
-    corner: tuple[int, ...] = ()
-    segments = zip(page.dataoffsets, page.databytecounts, strict=False)
-    for index, (offset, count) in zip(range(math.prod(page.chunked)), segments, strict=False):
-        stream.seek(offset)
-        with decoding("TIFF"):
-            content = stream.read(count) if offset and count else None
-            pixels, position, shape = decode(content, index)
-        if run and (position[:3] != corner[:3] or len(run) * run[0].nbytes >= BLOCK_BYTES):
-            yield corner, _joined(run, page.imagelength - corner[2])
-            run = []
-        corner = corner if run else position
-        run.append(np.full(shape, page.nodata, page.dtype) if pixels is None else pixels)
-    yield corner, _joined(run, page.imagelength - corner[2])
-
-
-def _joined(run: Sequence[Pixels], rows: int) -> Pixels:
-    return run[0] if len(run) == 1 else np.concatenate([tile[:, :rows] for tile in run], axis=2)
+def _joined(run: Sequence[Pixels]) -> Pixels:
+    return run[0] if len(run) == 1 else np.concatenate(run, axis=2)
 
 
 def feed_in_pieces(pages: Sequence[Page], settings: dict[str, Any]) -> dict[str, Any]:
@@ -138,6 +150,8 @@ def _encoded(strip: Pixels, settings: dict[str, Any], byteorder: str) -> bytes:
         from imagecodecs import packints_encode
 
         return bytes(packints_encode(strip, bits, runlen=strip[0].size))
+    if strip.dtype == bool:
+        strip = np.packbits(strip, axis=1)
     if settings["predictor"]:
         strip = np.concatenate([strip[:, :1], np.diff(strip, axis=1)], axis=1)
     stored = strip.astype(byteorder + strip.dtype.char, copy=False)

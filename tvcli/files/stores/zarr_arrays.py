@@ -7,16 +7,16 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
-
 from tvcli.batch.disk import DiskArray, slabs, whole
 from tvcli.errors import InputError, UsageError
 from tvcli.files.images import npy
-from tvcli.files.images.formats import NPY
+from tvcli.files.images.axes import order_of, picture_of
+from tvcli.files.images.formats import ZARR
 from tvcli.files.images.guards import decoding
 from tvcli.files.images.picture import Picture, Pixels
-from tvcli.files.stores.arrays import picture_on
+from tvcli.files.stores.arrays import picture_on, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Store
+from tvcli.files.stores.zarr_notes import KNOWN, axes_of, keywords_for, missing_of
 from tvcli.files.target import draft_of
 
 _CHUNK_SAMPLES = 1 << 18
@@ -48,39 +48,38 @@ def open_array(path: str, max_pixels: int) -> Any:
 def read_picture(path: str, max_pixels: int) -> Picture:
     array = open_array(path, max_pixels)
     with decoding("Zarr"):
-        return _described(npy.picture_of(array[...]), array)
+        axes, lost = axes_of(array, path)
+        return _described(picture_of(array[...], axes, missing_of(array, path)), array, lost)
 
 
-def open_zarr(array: Any, unpacked: str) -> Store:
-    copy = DiskArray(unpacked, array.shape, array.dtype)
+def open_zarr(array: Any, path: str, unpacked: str) -> Store:
+    with decoding("Zarr"):
+        (axes, lost), missing = axes_of(array, path), missing_of(array, path)
+    order = order_of(axes)
+    copy = turned(DiskArray(unpacked, array.shape, array.dtype), order, unpacked)
 
     def unpack() -> None:
         import zarr
 
         with zarr.config.set({"async.concurrency": _CHUNKS_AT_ONCE}):
-            for block in slabs(whole(copy.shape), BLOCK_BYTES // copy.dtype.itemsize, array.chunks):
+            for block in slabs(
+                whole(array.shape), BLOCK_BYTES // copy.dtype.itemsize, array.chunks
+            ):
                 with decoding("Zarr"):
                     values = array[block]
-                copy[block] = values
+                copy[tuple(block[at] for at in order)] = values.transpose(order)
 
     chunk_bytes = math.prod(array.shards or array.chunks) * copy.dtype.itemsize
-    return Store(_described(picture_on(copy), array), NPY, unpack, copy.nbytes, chunk_bytes)
+    picture = _described(picture_on(copy, array.shape, axes, missing), array, lost)
+    return Store(picture, ZARR, unpack, copy.nbytes, chunk_bytes)
 
 
-def write_picture(picture: Picture, target: str) -> None:
-    values = np.stack([page.pixels for page in picture.pages])
-    write_array(values.reshape(npy.array_shape(picture)), picture.storage, target)
-
-
-def write_array(values: Pixels | DiskArray, storage: dict[str, Any], target: str) -> None:
+def write_array(values: Pixels | DiskArray, picture: Picture, target: str) -> None:
     """Whole chunks at a time, and from this process alone."""
     check_installed()
     import zarr
 
-    keywords = {"chunks": _chunks_for(values.shape), **storage}
-    if keywords.pop("dtype", values.dtype) != values.dtype:
-        # These were chosen for the old type.
-        keywords = {key: keywords[key] for key in keywords.keys() - {"fill_value", "compressors"}}
+    keywords = {"chunks": _chunks_for(values.shape), **keywords_for(picture, values.dtype)}
     with draft_of(target) as draft, zarr.config.set({"async.concurrency": _CHUNKS_AT_ONCE}):
         store = zarr.storage.LocalStore(draft)
         array = zarr.create_array(store, shape=values.shape, dtype=values.dtype, **keywords)
@@ -89,8 +88,8 @@ def write_array(values: Pixels | DiskArray, storage: dict[str, Any], target: str
             array[block] = values[block]
 
 
-def _described(picture: Picture, array: Any) -> Picture:
-    """Filters are left out, since some would round the result."""
+def _described(picture: Picture, array: Any, lost: list[str]) -> Picture:
+    """Filters are left out, since some would round the result; but not the order in a chunk."""
     storage = {
         "zarr_format": array.metadata.zarr_format,
         "dtype": array.dtype.newbyteorder("="),
@@ -101,8 +100,17 @@ def _described(picture: Picture, array: Any) -> Picture:
         "attributes": array.attrs.asdict(),
         "dimension_names": getattr(array.metadata, "dimension_names", None),
     }
-    native_only = ["Zarr attributes"] if storage["attributes"] else []
-    return replace(picture, native_only=native_only, storage=storage)
+    if array.metadata.zarr_format == 2:
+        separator = array.metadata.dimension_separator
+        storage.update(order=array.order, chunk_key_encoding={"name": "v2", "separator": separator})
+    else:
+        codecs = getattr(array.serializer, "codecs", array.filters)
+        storage.update(
+            chunk_key_encoding=array.metadata.chunk_key_encoding,
+            filters=[codec for codec in codecs if codec.to_dict()["name"] == "transpose"],
+        )
+    native_only = ["Zarr attributes"] if storage["attributes"].keys() - KNOWN else []
+    return replace(picture, lost=lost, native_only=native_only, storage=storage)
 
 
 def _chunks_for(shape: tuple[int, ...]) -> tuple[int, ...]:
