@@ -35,7 +35,9 @@ TRACK = "track type=bedGraph name=depth description=reads\n"
         ("a.xy", "# Region: a\n" + rows("{}  @") + "\n# Region: b\n" + rows("{}  @", 50), ""),
         ("a.xy", "# Region: a\n" + rows("{}  @") + "# Region: b\n" + rows("{}  @", 50), ""),
         ("a.xy", rows("{} @") + "\n\n" + rows("{} @"), ""),
+        ("a.xy", "#S 1\n" + rows("{} @") + "\n#S 2\n" + rows("{} @", 4), ""),
         ("a.lvm", LVM + SEGMENT + rows("0.{}\t@"), ""),
+        ("a.lvm", LVM + SEGMENT + rows("\t@"), "-c Volts"),
         ("a.lvm", LVM + SEGMENT.replace("\t", ",") + rows("0.{},@"), ""),
         ("a.bedGraph", TRACK + rows("chr1\t{0}0\t{0}9\t@", 1), "-c 4"),
         ("a.bedGraph", "browser hide all\n" + 2 * (TRACK + rows("c {0}0 {0}9 @", 1)), "-c 4"),
@@ -47,6 +49,7 @@ TRACK = "track type=bedGraph name=depth description=reads\n"
         ("a.csv", "temperature\n" + rows("@ °C"), "-c temperature"),
         ("a.csv", "t,v,battery\n" + rows("{0},@,9{0}%"), ""),
         ("a.csv", 'Scans, "averaged": 3\nvalue\n' + rows("@"), ""),
+        ("a.txt", '"x"\n' + rows('"{}" @', 1), "-c x --keep-format"),
         ("a.txt", "Time (s) Volt (V)\n" + rows("{} @"), "-c 'Volt (V)' --keep-format"),
     ],
 )
@@ -78,6 +81,7 @@ TITLES = 'Instrument: UV-7\nScans, averaged: "3"\nGain\t2\n>>>>>Begin Data<<<<<\
         ("id,v\na,@\nb,@\nid,v\nc,@\nd,@\n", None, "line 4 repeats"),
         (2 * ("t,v\n" + rows("{},@")), None, "block 2"),
         ("Scan 1\n" + rows("{},@") + "Scan 2\n" + rows("{},@", 9), None, "block 2"),
+        ("Run a\nx,y\n" + rows("{},@") + "\nRun b\nx,y\n" + rows("{},@", 9), None, "block 2"),
         ("t,v\n0,@\n1,@\n# paused\n7,@\n8,@\n", None, "unevenly"),
     ],
 )
@@ -91,6 +95,11 @@ def test_a_suffix_gives_its_dialect_to_a_csv(cli):
     for name, text in {"o.xy": "0 2.0\n1 NA\n", "o.cnr": "0\t2.0\n1\t\n"}.items():
         cli(f"denoise - -c 2 -l 1 -o {name}", stdin="0,2\n1,\n")
         assert Path(name).read_text() == text
+
+
+@pytest.mark.parametrize("count", ["2", "2  1", "9"])
+def test_a_count_is_no_row(count):
+    assert only(f"a.tif\nQ\nI\n  {count}\n 1.0  7.5\n 2.0  3.5\n").values.tolist() == [7.5, 3.5]
 
 
 def test_the_count_of_rows_stays_true(cli):

@@ -54,7 +54,7 @@ class Edits:
         if table.log:
             added = dict(zip(self.sources, self.new_names, strict=False))
             return table.log.amendments(self.rows, added)
-        if count is None:
+        if count is None or len(self.rows) == len(table.layout.data):
             return {}
         return {count: re.sub(rb"\d+", b"%d" % len(self.rows), table.grid.line(count))}
 

@@ -104,7 +104,11 @@ class Grid:
             yield self.raw(cells[start : start + BLOCK])
 
     def texts(self, cells: Indices) -> list[str]:
-        return [plain(cell) for cell in self.raw(cells)]
+        typed = self.raw(cells)
+        joined = b"\n".join(typed)
+        if typed and joined.isascii() and b'"' not in joined and b"\0" not in joined:
+            return list(map(str.strip, joined.decode().split("\n")))
+        return list(map(plain, typed))
 
     def row(self, row: int, at_most: int | None = None) -> list[str]:
         cells = slice(self.first[row], self.first[row + 1])

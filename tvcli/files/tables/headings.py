@@ -45,9 +45,9 @@ def above(rows: Rows, start: int) -> list[int]:
             continue
         is_title = len(rows.used) > 1 and not any(cells[rows.used[0] + 1 :])
         if grid.is_spaced:
-            is_title |= len(cells) > rows.width + 1 or (
-                len(cells) > 1 and TITLE.fullmatch(" ".join(cells)) is not None
-            )
+            is_title |= len(cells) > rows.width + 1
+        if rows.width > 1 and (grid.is_spaced or not any(cells[1:])):
+            is_title |= TITLE.fullmatch(" ".join(cells)) is not None
         if is_title and row == rows.filled[start - 1]:
             # R quotes its names and its row labels, and gives the labels no name.
             typed = grid.raw(grid.locate(row + np.array([0, 1, 1]), np.array([0, 0, 1])))

@@ -37,12 +37,7 @@ def find_layout(grid: Grid, options: ReadOptions, missing: frozenset[str]) -> tu
     rows = Rows(grid, options, missing)
     start = rows.data_start()
     top_row, count = int(rows.filled[start]), None
-    lone = grid.line(top_row).strip(b" \t,;")
-    if (
-        len(rows.used) > 1
-        and lone.isdigit()
-        and lone == b"%d" % (rows.data_stop(start) - start - 1)
-    ):
+    if _is_count(rows, start):
         count, start = top_row, start + 1
     for row in range(max(top_row - HEADER_ROWS, 0), top_row) if grid.is_spaced else ():
         rows.grid = grid = with_whole_names(grid, row, rows.width)
@@ -92,6 +87,18 @@ def find_layout(grid: Grid, options: ReadOptions, missing: frozenset[str]) -> tu
         count=count,
         units=rows.units,
     )
+
+
+def _is_count(rows: Rows, start: int) -> bool:
+    """Whether the first row of numbers says how many rows follow."""
+    if len(rows.used) < 2 or start + 1 >= len(rows.filled):
+        return False
+    top, below = (list(filter(None, rows.cells(row))) for row in rows.filled[start : start + 2])
+    if not top or not all(map(str.isdigit, top)):
+        return False
+    is_lone, is_right = len(top) == 1, top[0] == str(rows.data_stop(start) - start - 1)
+    is_like_chi = start == 3 and all("." in cell for cell in below)
+    return is_lone + is_right + is_like_chi >= 2
 
 
 def _may_be_a_sample(rows: Rows, labels: list[int]) -> bool:

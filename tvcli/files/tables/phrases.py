@@ -16,6 +16,8 @@ UNIT = re.compile(
 )
 TITLE = re.compile(r"([<>*=~+-])\1\1.*|\[[^\]]*\]|\S+: .*|begin\b.*", re.I)
 """A banner or a setting, which may have a word for each column by chance."""
+DATA_FOLLOW = re.compile(rb"(?im)^(?:X_Value[\t,]|\W*begin [\w ]*data\W*$|\[data\]\s*$)")
+"""The line with which LabVIEW and spectrometers end their settings."""
 RULE = re.compile(r"[-=_:+~`* ]*")
 MANGLED = re.compile(r"[^\w\[]*\d[\W\d]*|[-+]?\d*[.,]\d+ ?\w{1,2}|#[A-Z/0]+[!?]")
 QUANTITY = re.compile(

@@ -73,6 +73,7 @@ class Rewriter:
         if edits.append or not self.keeps_format:
             self.counts[is_tabular] = max(table.width, int(edits.columns.max()) + 1)
         self.is_whole_line = self._surrounding_text(for_sheet) & ~is_tabular
+        self.is_whole_line[self.headers] = self.keeps_format and not (edits.append or table.upright)
         self.is_whole_line[list(edits.amendments)] = True
         self.counts[self.is_whole_line] = 1
         self.styles = [
@@ -172,7 +173,8 @@ class Rewriter:
         for at in np.flatnonzero(self.is_whole_line[rows]).tolist():
             line = edits.amendments.get(rows[at]) or grid.line(rows[at])
             # Under the new delimiter, part of a title must not become a formula.
-            is_unsafe = self.delimiter != grid.delimiter and _FORMULA_CELL.search(line)
+            is_recut = not self.keeps_format and self.delimiter != grid.delimiter
+            is_unsafe = is_recut and _FORMULA_CELL.search(line)
             cells[first[at]], sources[first[at]] = quote(line) if is_unsafe else line, ABSENT
         for at in np.flatnonzero(np.isin(rows, self.headers)).tolist() if edits.new_names else ():
             names = [text_cell(name, self.delimiter) for name in edits.new_names]

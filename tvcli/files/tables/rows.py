@@ -18,13 +18,14 @@ from tvcli.files.tables.notation import (
     kind_of,
     without_unit,
 )
-from tvcli.files.tables.phrases import DECIMAL_IN_TEXT, MANGLED, RULE, SUMMARY
+from tvcli.files.tables.phrases import DATA_FOLLOW, DECIMAL_IN_TEXT, MANGLED, RULE, SUMMARY
 
 ROWS_SEEN = 100
 LONGEST_MARGIN = 10_000
 HEADER_ROWS = 4
 _CELLS_SEEN = 256
 _SETTINGS_ROWS = 30
+_SETTINGS_BYTES = 1 << 14
 _SUMMARY_ROWS = 12
 
 
@@ -97,6 +98,9 @@ class Rows:
         cells = zip(self.cells(row), self.kinds(row), self.usual, strict=False)
         return [cell for cell in cells if cell[2] in (Kind.NUMBER, Kind.MOMENT)]
 
+    def _first_word(self, row: int) -> list[bytes]:
+        return self.grid.line(row).split()[:1]
+
     def _is_summary(self, row: int) -> bool:
         return SUMMARY.fullmatch(next(filter(None, self.cells(row)), "")) is not None
 
@@ -151,7 +155,12 @@ class Rows:
 
     def data_start(self) -> int:
         rows = self.filled[:LONGEST_MARGIN]
-        start = next((at for at, row in enumerate(rows) if self._fits(row)), None)
+        floor = 0
+        if last := DATA_FOLLOW.search(self.grid.text, 0, _SETTINGS_BYTES):
+            floor = int(self.grid.row_starts[rows].searchsorted(last.end()))
+            # Below rows of numbers, such a line begins only another block.
+            floor *= all(Kind.TEXT in self.kinds(row) for row in rows[:floor])
+        start = next((at for at in range(floor, len(rows)) if self._fits(rows[at])), None)
         if start is None:
             start = next((at for at, row in enumerate(rows) if self.has_sample(row)), len(rows) - 1)
         if (later := self._later_header(start)) is not None:
@@ -160,7 +169,7 @@ class Rows:
                 "are left as they are; --skip-rows sets another start"
             )
             start = next(at for at in range(later + 1, len(rows)) if self._fits(rows[at]))
-        while start > 0 and self._is_flawed_data(start - 1):
+        while start > floor and self._is_flawed_data(start - 1):
             start -= 1
         return start
 
@@ -175,6 +184,7 @@ class Rows:
                 self.grid.blank[rows[at] - 1]
                 and all(kinds[used : used + 1] == [Kind.TEXT] for used in self.used)
                 and self.cells(rows[at]) not in map(self.cells, rows[:at])
+                and not (start and self._first_word(rows[at]) == self._first_word(rows[0]))
                 and any(
                     map(self._fits, self.filled[at + 1 : min(at + HEADER_ROWS, LONGEST_MARGIN)])
                 )

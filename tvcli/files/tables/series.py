@@ -45,8 +45,8 @@ def group_codes(table: Table, column: int) -> tuple[Indices, list[str]]:
 def block_codes(table: Table) -> tuple[Indices | None, list[str]]:
     """The same for blocks, if there are several.
 
-    One begins after other lines, if the axis starts again there, or if those lines are a
-    heading and the axis does not simply carry on.
+    One begins after other lines, if the axis starts again there, if they are a heading and the
+    axis does not simply carry on, or if they are an empty line and a new heading like the first.
     """
     grid, data = table.grid, table.layout.data
     if data[-1] - data[0] < len(data):
@@ -55,15 +55,19 @@ def block_codes(table: Table) -> tuple[Indices | None, list[str]]:
     if 2 * len(breaks) >= len(data):
         return None, []
     steps = _steps_across(table, breaks)
-    leads = {word for row in range(data[0]) for word in _WORD.findall(grid.line(row))[:1]}
+    top = {grid.line(row) for row in range(data[0])}
+    leads = {word for line in top for word in _WORD.findall(line)[:1]}
     begins = np.zeros(len(data), np.int32)
     for at, step in zip(breaks.tolist(), steps.tolist(), strict=True):
         between = [row for row in range(data[at] + 1, data[at + 1]) if not grid.blank[row]]
-        titles = [row for row in between if row not in table.layout.repeats]
-        is_set_apart = bool(titles) and grid.blank[data[at] + 1 : data[at + 1] + 1].any()
-        is_like_first = any(leads.intersection(_WORD.findall(grid.line(r))[:1]) for r in titles)
-        is_heading = is_set_apart or (is_like_first and len(titles) == len(between))
-        begins[at + 1] = step < 0 or (is_heading and not 0.5 < step < 1.5)
+        titles = [grid.line(row) for row in between if row not in table.layout.repeats]
+        is_set_apart = bool(titles) and grid.blank[data[at] + 1 : data[at + 1]].any()
+        is_like_first = len(titles) == len(between) and any(
+            leads.intersection(_WORD.findall(title)[:1]) for title in titles
+        )
+        is_new = not top.issuperset(titles) and is_like_first and is_set_apart
+        has_jumped = (is_set_apart or is_like_first) and not 0.5 < step < 1.5
+        begins[at + 1] = step < 0 or is_new or has_jumped
     codes = begins.cumsum()
     return (codes, [str(at + 1) for at in range(codes[-1] + 1)]) if codes[-1] else (None, [])
 
