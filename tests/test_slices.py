@@ -72,13 +72,15 @@ def test_colour_slices_keep_their_own_formats(cli):
     np.testing.assert_array_equal(tifffile.imread("one.tif"), expected)
 
 
-def test_each_channel_is_a_volume_of_its_own(cli, expected):
+@pytest.mark.parametrize("axes", ["CYX", "YXC"])
+def test_each_channel_is_a_volume_of_its_own(cli, expected, axes):
     for number, plane in zip(NUMBERS, VOLUME, strict=True):
-        channels = np.stack([plane, 0 * plane])
-        tifffile.imwrite(f"in/z{number}.tif", channels, imagej=True, metadata={"axes": "CYX"})
-    cli("denoise in --stack volume -l 10 --out-dir out")
-    cli("denoise in --stack volume -l 10 -o one.tif")
-    for written in (load_slices("out"), tifffile.imread("one.tif")):
+        channels = np.stack([plane, 0 * plane], axes.index("C"))
+        tifffile.imwrite(f"in/z{number}.tif", channels, metadata={"axes": axes})
+    for output in ("--out-dir out", "-o one.tif", "-o one.npy"):
+        cli(f"denoise in --stack volume -l 10 {output}")
+    apart = np.moveaxis(load_slices("out"), 1 + axes.index("C"), 1)
+    for written in (apart, tifffile.imread("one.tif"), np.load("one.npy")):
         np.testing.assert_array_equal(written, np.stack([expected, 0 * expected], 1))
 
 

@@ -126,9 +126,11 @@ def _piled(slices: Sequence[Picture]) -> Picture:
             place = place._replace(position=position, voxel=voxel)
             pages.append(replace(page, place=place, native=None))
     lost = {feature: None for one in slices for feature in (*one.lost, *one.native_only)}
-    # An array's axes of length 1 would not match the pages' positions.
-    own = slices[0].shape if len(slices[0].pages) > 1 else None
-    return Picture(pages, own and (len(slices), *own), lost=list(lost))
+    first, shape = slices[0], None
+    if first.shape and len(first.pages) > 1:
+        # In the order of the pages, which need not be that of the slice's own array.
+        shape = (len(slices), *(first.shape[at] for at in first.order or range(len(first.shape))))
+    return Picture(pages, shape, lost=list(lost))
 
 
 def _warn_of_numbering(names: Sequence[str]) -> None:
