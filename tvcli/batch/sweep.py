@@ -5,20 +5,35 @@ overlaps its neighbours by k + 1, the core and one sample around it hold what th
 enough to save the core, and to add its terms to the certificate of the whole.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tvcli.batch.disk import Window, shape_of, within
+from tvcli.batch.disk import SLAB_SAMPLES, Window, shape_of, slabs, whole, within
 from tvcli.batch.stored_problem import StoredProblem
 from tvcli.batch.tiling import Field, Tile, Tiling
 from tvcli.kernels.threads import share_out
 from tvcli.methods import pdhg
 from tvcli.model.certificate import Certificate, certify
 from tvcli.model.problem import Array, Floats, Problem
+from tvcli.model.wild import Bulk
+
+
+class Taming(Enum):
+    """What a sweep does with wild samples, which `l1` would take too long to carry back."""
+
+    NONE = auto()
+    ALL = auto()
+    """They are drawn in to near the rest, until it shows which of them the solution removes."""
+    RELEASE = auto()
+    """The others get back their height, in the solution too."""
+    REMOVED = auto()
+    """From then on only the removed ones are drawn in, which does not change the solution."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,9 @@ class TileTask:
     steps: Array
     certifies: bool
     threads: int
+    bulk: Bulk | None
+    """If the data has wild samples."""
+    taming: Taming
 
     @property
     def window(self) -> Window:
@@ -68,13 +86,17 @@ def advance_tile(task: TileTask) -> Certificate | None:
     problem, values, dual = _advance(task, window, core, threads)
     if not task.certifies:
         return None
-    if problem.data.dtype != np.float64 and not stored.fits_float32:
+    tamed = certify(problem, values, dual, threads, core) if task.taming is Taming.ALL else None
+    is_rounded = problem.data.dtype != np.float64 and not stored.fits_float32
+    if is_rounded or task.taming is not Taming.NONE:
         # The proof must be for the data as given. It takes the room of ū and of the rounded data.
         shape, weights = problem.data.shape, problem.weights
         del problem
         problem = stored.on(np.empty(shape), weights)
         stored.read_into(problem.data, weights, window)
-    return certify(problem, values, dual, threads, core)
+    cap = task.bulk.cap if task.bulk and not tamed else math.inf
+    certificate = certify(problem, values, dual, threads, core, cap=cap)
+    return replace(certificate, capped=tamed) if tamed else certificate
 
 
 def _advance(
@@ -91,6 +113,8 @@ def _advance(
         pairs = zip(task.old.fields, arrays, strict=True)
         loads += [partial(field.read_into, array, window) for field, array in pairs]
     share_out(lambda load: load(), loads, threads)
+    if task.bulk and task.taming is not Taming.NONE:
+        _tame(task, task.bulk, state)
     if task.old is None:
         state.values[...] = state.lead[...] = data
 
@@ -100,3 +124,16 @@ def _advance(
     saves = list(zip(new.fields, arrays, strict=True))
     share_out(lambda save: save[0].write(task.tile, save[1][:, *core]), saves, threads)
     return problem, state.values, state.dual
+
+
+def _tame(task: TileTask, bulk: Bulk, state: pdhg.State) -> None:
+    for slab in slabs(whole(state.data.shape[1:]), max(1, SLAB_SAMPLES // task.new.channels)):
+        data, values, lead = (array[:, *slab] for array in (state.data, state.values, state.lead))
+        problem = task.problem.on(data, None)
+        tamed = bulk.tamed(problem)
+        if task.taming is not Taming.ALL:
+            kept = bulk.following(problem, tamed, bulk.tamed(task.problem.on(values, None)))
+            if task.taming is Taming.RELEASE:
+                values[kept] = lead[kept] = data[kept]
+            tamed[kept] = data[kept]
+        data[...] = tamed

@@ -14,7 +14,7 @@ from tvcli.batch.disk import Window
 from tvcli.batch.executors import Executor, Lost
 from tvcli.batch.footprint import iterate_itemsize
 from tvcli.batch.stored_problem import Samples, StoredProblem
-from tvcli.batch.sweep import State, TileTask, advance_tile, bytes_per_pixel
+from tvcli.batch.sweep import State, Taming, TileTask, advance_tile, bytes_per_pixel
 from tvcli.batch.tiling import Field, plan_tiling
 from tvcli.errors import OutputError
 from tvcli.methods import registry
@@ -25,6 +25,7 @@ from tvcli.model.certificate import Certificate
 from tvcli.model.problem import Array
 from tvcli.model.result import Result
 from tvcli.model.terms import Status
+from tvcli.model.wild import find_bulk
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -136,6 +137,9 @@ def _checkpoints(
     """The steps, the checks and the precision are pdhg's own, and owe nothing to the tiling."""
     outline = problem.outline()
     schedule, dtype = schedule_for(problem.miniature, options), first_precision(outline, options)
+    bulk = find_bulk(problem.miniature)
+    is_tamed = bulk and outline.fidelity == "l1" and bulk.is_far_exceeded(outline)
+    taming = Taming.ALL if is_tamed else Taming.NONE
     old, done, expected = None, 0, 0.0
     while True:
         tiling = plan_tiling(outline.grid, workshop.workspace // bytes_per_pixel(problem, dtype))
@@ -146,7 +150,7 @@ def _checkpoints(
             # A run that may be cut short needs its proof ready after every sweep.
             certifies = done + len(steps) == schedule.done or options.timeout is not None
             tasks = [
-                TileTask(problem, old, new, tile, steps, certifies, workshop.threads)
+                TileTask(problem, old, new, tile, steps, certifies, workshop.threads, bulk, taming)
                 for tile in tiling.tiles()
             ]
             shares = []
@@ -154,9 +158,14 @@ def _checkpoints(
                 shares.append(share)
                 progress((done + len(steps) * len(shares) / len(tasks)) / expected)
             old, done = new, done + len(steps)
+            taming = Taming.REMOVED if taming is Taming.RELEASE else taming
             if certifies:
                 certificate = _total(list(filter(None, shares)))
                 yield Checkpoint(Iterate(_NO_VALUES), certificate, done, 0.0), new
+        if taming is Taming.ALL and certificate.capped:
+            certificate = certificate.capped
+            if certificate.error <= options.tol:
+                taming, dtype = Taming.RELEASE, np.dtype(np.float64)
         schedule.learn(certificate)
         expected = done / max(share_done(certificate.error, options.tol), 0.01)
         if schedule.needs_float64(outline, certificate):
@@ -179,8 +188,10 @@ def _sweep(tasks: Sequence[TileTask], workshop: Workshop) -> Iterator[Certificat
 def _total(shares: Sequence[Certificate]) -> Certificate:
     """Summed exactly, so that the order in which the tiles finish leaves no trace."""
     slacks = [share.slack for share in shares if share.slack is not None]
+    capped = [share.capped for share in shares if share.capped]
     return Certificate(
         math.fsum(share.objective for share in shares),
         math.fsum(slacks) if len(slacks) == len(shares) else None,
         math.fsum(share.fit_slack for share in shares),
+        capped=_total(capped) if capped else None,
     )

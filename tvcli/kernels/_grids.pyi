@@ -18,7 +18,7 @@ def pdhg_sweep(
 def measure_gap(
     isa: int,
     grid: Grid,
-    lam_beta_huber: tuple[float, float, float],
+    lam_beta_huber_cap: tuple[float, float, float, float],
     first: tuple[int, ...],
     stop: tuple[int, ...],
     /,

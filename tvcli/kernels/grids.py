@@ -122,7 +122,7 @@ def pdhg_steps(
 
 def gap_terms(
     grid: Grid,
-    lam_beta_huber: tuple[float, float, float],
+    lam_beta_huber_cap: tuple[float, float, float, float],
     first: tuple[int, ...],
     stop: tuple[int, ...],
     threads: int,
@@ -135,7 +135,7 @@ def gap_terms(
         room = max(1, room // (high - low))
 
     def measure(window: tuple[tuple[int, int], ...]) -> tuple[float, ...]:
-        return _grids.measure_gap(isa, grid, lam_beta_huber, *zip(*window, strict=True))
+        return _grids.measure_gap(isa, grid, lam_beta_huber_cap, *zip(*window, strict=True))
 
     *sums, squares = zip(*share_out(measure, list(product(*spans)), threads), strict=True)
     return GapTerms._make([*map(sum, sums), math.sqrt(max(squares))])

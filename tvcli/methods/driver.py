@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 from typing import cast
 
@@ -11,10 +12,12 @@ import numpy as np
 from tvcli.kernels.grids import copy_into
 from tvcli.methods.declaration import Method
 from tvcli.methods.protocol import Iterate, Iterates, Options
+from tvcli.methods.taming import iterate_tamed
 from tvcli.model.certificate import Certificate, certify
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 from tvcli.model.terms import Feature, Status
+from tvcli.model.wild import find_bulk
 
 DEFAULT_BETA_PER_SPAN = 1e-3
 DEFAULT_BETA_PER_LAMBDA = 1e-2
@@ -57,9 +60,15 @@ def solve(
         settings=method.read_settings(options.settings),
         max_iter=options.max_iter or method.max_iter,
     )
-    if method.needs_smoothing and Feature.PLAIN in problem.features:
-        problem = replace(problem, beta=default_beta(problem))
     algorithm = method.load().iterate
+    bulk = None if method.max_iter is None else find_bulk(problem)
+    is_swamped = bulk is not None and bulk.is_swamped(problem)
+    if method.needs_smoothing and Feature.PLAIN in problem.features:
+        span = bulk.span if bulk and is_swamped else problem.span
+        problem = replace(problem, beta=default_beta(problem, span))
+    if bulk and is_swamped:
+        algorithm = partial(iterate_tamed, algorithm, bulk)
+    cap = bulk.cap if bulk else math.inf
     started = perf_counter()
     iterates: Iterates = (_unchanged if _is_own_solution(problem) else algorithm)(problem, options)
     iteration = 0
@@ -69,7 +78,7 @@ def solve(
         while True:
             iteration += iterate.steps
             certificate = certify(
-                problem, iterate.values, iterate.dual, options.threads, fit_dual=iterate.fit_dual
+                problem, iterate.values, iterate.dual, options.threads, None, iterate.fit_dual, cap
             )
             checkpoint = Checkpoint(iterate, certificate, iteration, perf_counter() - started)
             if observe is not None:
@@ -103,9 +112,9 @@ def solve(
     return result, iterate
 
 
-def default_beta(problem: Problem) -> float:
+def default_beta(problem: Problem, span: float | None = None) -> float:
     """Small beside the data's range, and beside λ too, since one outlier can set the range."""
-    beta = DEFAULT_BETA_PER_SPAN * problem.span
+    beta = DEFAULT_BETA_PER_SPAN * (span or problem.span)
     if problem.blur is None:
         weight = 1.0 if problem.weights is None else float(problem.weights.mean())
         beta = min(beta, DEFAULT_BETA_PER_LAMBDA * problem.lam / weight)

@@ -45,8 +45,9 @@ class Steps(ABC):
 
     def learn(self, certificate: Certificate) -> None:
         self._checks.append((self.done, certificate.error))
-        if certificate.slack:
-            self._adapt(min(max(certificate.fit_slack / certificate.slack, 1e-3), 1 - 1e-3))
+        sums = certificate.decisive
+        if sums.slack:
+            self._adapt(min(max(sums.fit_slack / sums.slack, 1e-3), 1 - 1e-3))
 
     def needs_float64(self, problem: Problem, certificate: Certificate) -> bool:
         """Rounding roughens flat regions, and λ times that roughness is a floor under the gap.
@@ -56,7 +57,8 @@ class Steps(ABC):
         roughness = _SINGLE_ROUNDING * float(np.abs(problem.bounds).max()) * problem.data.size
         early = [gap for done, gap in self._checks if 500 <= done <= self.done // 2]
         is_stuck = bool(early) and self._checks[-1][1] > 0.8 * min(early)
-        return is_stuck or problem.lam * roughness > 0.5 * self._tol * certificate.objective
+        objective = certificate.decisive.objective
+        return is_stuck or problem.lam * roughness > 0.5 * self._tol * objective
 
     @abstractmethod
     def _count(self) -> int: ...

@@ -12,6 +12,7 @@ from tvcli.model import operators
 from tvcli.model.problem import Array, Floats, Problem
 
 _RESOLUTION = 1e-6  # below this share of a sum, a tight tolerance would be measuring rounding
+_DOMINANCE = 3  # wild samples that swell E more than this many times loosen the tolerance too much
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,17 @@ class Certificate:
     """With blur, how far the optimality conditions are from holding."""
     floor: float = 0.0
     """λβ for each term of the penalty: the part of the objective that no u can lower."""
+    capped: "Certificate | None" = None
+    """If the data has wild samples, the same sums with each term held to an ordinary size."""
+
+    @property
+    def decisive(self) -> "Certificate":
+        """The capped sums, if wild samples dominate E and so hide a larger error elsewhere."""
+        capped = self.capped
+        if capped is None or capped.error <= self._own_error:
+            return self
+        is_dominated = self.objective - self.floor > _DOMINANCE * (capped.objective - self.floor)
+        return capped if is_dominated else self
 
     @property
     def gap(self) -> float | None:
@@ -34,7 +46,13 @@ class Certificate:
 
     @property
     def error(self) -> float:
-        """What the tolerance bounds: never less than the gap, and not flattered by the floor."""
+        """What the tolerance bounds: never less than the gap, and not flattered by the floor or
+        by wild samples.
+        """
+        return self.decisive._own_error
+
+    @property
+    def _own_error(self) -> float:
         if self.floor and self.slack is not None:
             return self.slack / _above_floor(self.objective, self.floor)
         known = self.gap if self.residual is None else self.residual
@@ -43,8 +61,9 @@ class Certificate:
     @property
     def fit_share(self) -> float:
         """The share of the error that is owed to F′(u) ≠ div p."""
-        whole = self.error * _above_floor(self.objective, self.floor)
-        return min(self.fit_slack / whole, 1.0) if whole > 0 else 0.0
+        sums = self.decisive
+        whole = sums.error * _above_floor(sums.objective, sums.floor)
+        return min(sums.fit_slack / whole, 1.0) if whole > 0 else 0.0
 
 
 def certify(
@@ -54,11 +73,13 @@ def certify(
     threads: int = 1,
     window: tuple[slice, ...] | None = None,
     fit_dual: Array | None = None,
+    cap: float = math.inf,
 ) -> Certificate:
     """Evaluate in float64. The dual is checked, and projected if it is not feasible.
 
     With a window into the grid, only its samples' terms are summed, so that the certificates of
-    the windows of a partition add up to the whole's.
+    the windows of a partition add up to the whole's. A finite `cap`, from wild.py, adds the capped
+    sums.
     """
     if dual is None or problem.p < 1:
         return Certificate(operators.objective(problem, np.asarray(values, np.float64)))
@@ -72,10 +93,10 @@ def certify(
     ]
     first, stop = zip(*edges, strict=True)
 
-    def measure(values: Floats, dual: Floats) -> grids.GapTerms:
+    def measure(values: Floats, dual: Floats, cap: float = math.inf) -> grids.GapTerms:
         return grids.gap_terms(
             kernel_grid(problem, problem.data, problem.weights, values, dual),
-            (problem.lam, problem.beta, problem.huber),
+            (problem.lam, problem.beta, problem.huber, cap),
             grids.three_extents(first, filler=0),
             grids.three_extents(stop),
             threads,
@@ -85,13 +106,21 @@ def certify(
     if problem.lam < terms.largest_dual < math.inf:
         # Each component of a norm can add its own rounding.
         radius = dual_radius(problem.lam, np.float64, 4 + problem.ndim * problem.channels)
-        feasible = operators.project(replace(problem, lam=radius), np.asarray(dual, np.float64))
-        terms = measure(np.asarray(values, np.float64), feasible)
-    objective = terms.misfit + problem.lam * terms.penalty
-    slack = terms.fit_slack + terms.penalty_slack
-    if not (math.isfinite(slack) and terms.largest_dual <= problem.lam):
-        return Certificate(objective)
+        dual = operators.project(replace(problem, lam=radius), np.asarray(dual, np.float64))
+        values = np.asarray(values, np.float64)
+        terms = measure(values, dual)
     floor = _floor(problem, math.prod(high - low for low, high in edges))
+    certificate = _summed(problem.lam, terms, floor)
+    if cap == math.inf:
+        return certificate
+    return replace(certificate, capped=_summed(problem.lam, measure(values, dual, cap), floor))
+
+
+def _summed(lam: float, terms: grids.GapTerms, floor: float) -> Certificate:
+    objective = terms.misfit + lam * terms.penalty
+    slack = terms.fit_slack + terms.penalty_slack
+    if not (math.isfinite(slack) and terms.largest_dual <= lam):
+        return Certificate(objective)
     return Certificate(objective, max(slack, 0.0), terms.fit_slack, floor=floor)
 
 

@@ -89,10 +89,10 @@ static PyObject *py_measure_gap(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *description;
     Penalty penalty;
     Window window;
-    if (!PyArg_ParseTuple(args, "iO!(ddd)(nnn)(nnn)", &isa, &PyTuple_Type, &description,
-                          &penalty.lam, &penalty.beta, &penalty.huber, &window.first[LAYER],
-                          &window.first[LINE], &window.first[COLUMN], &window.stop[LAYER],
-                          &window.stop[LINE], &window.stop[COLUMN]))
+    if (!PyArg_ParseTuple(args, "iO!(dddd)(nnn)(nnn)", &isa, &PyTuple_Type, &description,
+                          &penalty.lam, &penalty.beta, &penalty.huber, &penalty.cap,
+                          &window.first[LAYER], &window.first[LINE], &window.first[COLUMN],
+                          &window.stop[LAYER], &window.stop[LINE], &window.stop[COLUMN]))
         return NULL;
     Loans loans = {0};
     Grid grid = borrow_grid(&loans, description, READ);

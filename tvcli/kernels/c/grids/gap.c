@@ -4,13 +4,19 @@
    cancel. With r = u − f and d = div p, at each sample:
        fit slack      F(r) − r d − min over v of (F(v) − v d)
        penalty slack  λ φ(|∇u|) + λ φ*(|p| / λ) − p · ∇u
-   With l1 or weights, f + v is held to the data's range, which keeps that minimum finite. */
+   With l1 or weights, f + v is held to the data's range, which keeps that minimum finite.
+
+   The capped measure proves nothing, but no one sample can dominate it: a slope or an l1 residual
+   beyond the cap has its terms scaled down to the cap's size, and v stays within the cap of r. */
 #include <math.h>
 
 #include "grid.h"
 #include "isa.h"
 
 enum { CHUNK = 256 };
+
+/* A value of more caps than this is rounded too coarsely to show what its neighbours do to it. */
+static const double MOST_CAPS = 1e9;
 
 /* A stretch of one line. */
 typedef struct {
@@ -47,7 +53,7 @@ INLINE double best_residual(double w, double d, double least, double most) {
     return d >= w * most ? most : d <= w * least ? least : d / w;
 }
 
-INLINE void add_fit(const Grid *grid, const bool is_double, Piece piece, int channel,
+INLINE void add_fit(const Grid *grid, const bool is_double, double cap, Piece piece, int channel,
                     Running running) {
     double divergence[CHUNK], data[CHUNK], weight[CHUNK];
     for (ptrdiff_t x = 0; x < piece.size; x++) divergence[x] = 0;
@@ -64,7 +70,7 @@ INLINE void add_fit(const Grid *grid, const bool is_double, Piece piece, int cha
     load(data, &grid->data, offset_of(&grid->data, channel, piece.at), piece.size);
     ptrdiff_t values = offset_of(&grid->values, channel, piece.at);
 
-    if (!grid->l1 && !grid->weights.base) {
+    if (!grid->l1 && !grid->weights.base && isinf(cap)) {
         for (ptrdiff_t x = 0; x < piece.size; x++) {
             double r = element(grid->values.base, is_double, values + x) - data[x];
             running[MISFIT][x] += r * r / 2;
@@ -76,8 +82,24 @@ INLINE void add_fit(const Grid *grid, const bool is_double, Piece piece, int cha
         load(weight, &grid->weights, offset_of(&grid->weights, channel, piece.at), piece.size);
     else
         for (ptrdiff_t x = 0; x < piece.size; x++) weight[x] = 1;
-    const double low = grid->bounds[2 * channel], high = grid->bounds[2 * channel + 1];
+    const double low = grid->bounds ? grid->bounds[2 * channel] : -INFINITY;
+    const double high = grid->bounds ? grid->bounds[2 * channel + 1] : INFINITY;
     const bool l1 = grid->l1;
+    if (!isinf(cap)) {
+        for (ptrdiff_t x = 0; x < piece.size; x++) {
+            double u = element(grid->values.base, is_double, values + x), r = u - data[x];
+            double w = weight[x], d = divergence[x];
+            /* Only the side on which a far sample lies matters to l1. */
+            if (l1) r = GREATER(LESSER(r, cap), -cap);
+            double least = r + GREATER(low - u, -cap), most = r + LESSER(high - u, cap);
+            double v = l1 ? (d > w ? most : d < -w ? least : 0) : best_residual(w, d, least, most);
+            double loss = w * (l1 ? fabs(r) : r * r / 2), best = w * (l1 ? fabs(v) : v * v / 2);
+            bool is_lost = !l1 && fabs(data[x]) > MOST_CAPS * cap && fabs(r) < cap;
+            running[MISFIT][x] += loss;
+            running[FIT_SLACK][x] += is_lost ? 0 : (loss - best) - (r - v) * d;
+        }
+        return;
+    }
     for (ptrdiff_t x = 0; x < piece.size; x++) {
         double r = element(grid->values.base, is_double, values + x) - data[x];
         double w = weight[x], d = divergence[x], least = low - data[x], most = high - data[x];
@@ -111,6 +133,7 @@ INLINE void add_penalty(const Grid *grid, const bool is_double, Penalty penalty,
             }
         }
     const double lam = penalty.lam, beta = penalty.beta, corner = penalty.huber;
+    double phis[CHUNK], slacks[CHUNK];
     const double per_lam = lam > 0 ? 1 / lam : 0;
     for (ptrdiff_t x = 0; x < piece.size; x++) {
         double phi = sqrt(slope[x] + beta * beta), conjugate = 0;
@@ -121,8 +144,16 @@ INLINE void add_penalty(const Grid *grid, const bool is_double, Penalty penalty,
             phi = phi <= corner ? slope[x] / (2 * corner) : phi - corner / 2;
             conjugate = corner * dual[x] * per_lam / 2;
         }
-        running[PENALTY][x] += phi;
-        running[PENALTY_SLACK][x] += lam * phi + conjugate - product[x];
+        phis[x] = phi, slacks[x] = lam * phi + conjugate - product[x];
+    }
+    if (!isinf(penalty.cap))
+        for (ptrdiff_t x = 0; x < piece.size; x++) {
+            double share = penalty.cap / GREATER(phis[x], penalty.cap);
+            phis[x] *= share, slacks[x] *= share;
+        }
+    for (ptrdiff_t x = 0; x < piece.size; x++) {
+        running[PENALTY][x] += phis[x];
+        running[PENALTY_SLACK][x] += slacks[x];
         running[DUAL_SQUARED][x] = GREATER(running[DUAL_SQUARED][x], dual[x]);
     }
 }
@@ -190,7 +221,7 @@ INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, P
         return;
     }
     for (int channel = 0; channel < grid->channels; channel++)
-        add_fit(grid, is_double, piece, channel, running);
+        add_fit(grid, is_double, penalty.cap, piece, channel, running);
     for (int axis = 0; axis < grid->axes; axis += axes_per_group(grid))
         for (int channel = 0; channel < grid->channels; channel += channels_per_group(grid))
             add_penalty(grid, is_double, penalty, piece, axis, channel, running);
@@ -199,7 +230,8 @@ INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, P
 INLINE void run(const Grid *grid, Penalty penalty, Window window, Running running) {
     const ptrdiff_t last = grid->size[COLUMN] - 1;
     const bool is_plain = grid->channels == 1 && !grid->l1 && !penalty.beta && !penalty.huber &&
-                          grid->data.is_double && (grid->axes > 1 || !grid->weights.base);
+                          isinf(penalty.cap) && grid->data.is_double &&
+                          (grid->axes > 1 || !grid->weights.base);
     for (ptrdiff_t layer = window.first[LAYER]; layer < window.stop[LAYER]; layer++)
         for (ptrdiff_t line = window.first[LINE]; line < window.stop[LINE]; line++)
             for (ptrdiff_t x = window.first[COLUMN]; x < window.stop[COLUMN];) {

@@ -43,8 +43,9 @@ typedef struct {
 
 enum { MISFIT, PENALTY, FIT_SLACK, PENALTY_SLACK, DUAL_SQUARED, TOTALS };
 
+/* With a finite `cap`, the terms are those of gap.c's capped measure. */
 typedef struct {
-    double lam, beta, huber;
+    double lam, beta, huber, cap;
 } Penalty;
 
 typedef struct {
