@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from tvcli.analysis.arguments import LARGEST, number, one_of
 from tvcli.errors import InputError, UsageError
 from tvcli.kernels.grids import MAX_CHANNELS
-from tvcli.model.problem import Array, Problem
+from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.terms import Boundary, Color, Fidelity, Norm
 
 # Luminance, red against blue, and green against both. It is orthonormal, so it keeps the l2
@@ -19,6 +20,8 @@ from tvcli.model.terms import Boundary, Color, Fidelity, Norm
 OPPONENT_BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 # Of 1 to 4, the best on six photographs at σ = 10, 25 and 50; benchmarks/quality.py repeats that.
 CHROMINANCE_GAIN = 2.5
+# Colours further from 0 than this many times their range are turned about their own middle.
+_REMOTE = 1e4
 
 
 class ModelKeywords(TypedDict, total=False):
@@ -49,6 +52,8 @@ class Posed:
     """The data before its missing samples and those of weight 0 got stand-ins, if it has any."""
     rgb: Array | None
     """The data before it was turned into the opponent basis, if it was."""
+    origin: Array | None = None
+    """The colour that it was turned about, if not black."""
 
     def original(self) -> Array:
         """A copy of the input."""
@@ -58,9 +63,7 @@ class Posed:
     def restore(self, values: Array, lam: float | None = None, fill: bool = False) -> Array:
         """A solution in the input's shape and colours; unless filled, NaN where that was NaN."""
         if self.rgb is not None:
-            # Turning back only the change returns an untouched pixel exactly.
-            values = _mix(OPPONENT_BASIS.T, values - self.problem.data)
-            values += self.rgb
+            values = self._turned_back(values, self.rgb)
         if self.given is not None:
             missing = np.isnan(self.given)
             if lam == 0 and self.problem.blur is None:
@@ -73,6 +76,17 @@ class Posed:
         data, weights = copy(self.problem.data), copy(self.problem.weights)
         problem = replace(self.problem, data=data, weights=weights)
         return replace(self, problem=problem, given=copy(self.given), rgb=copy(self.rgb))
+
+    def _turned_back(self, values: Array, rgb: Array) -> Array:
+        is_untouched = _is_same(values, self.problem.data)
+        # Any roughness that rounding gave a flat answer would cost λ times its size.
+        is_flat = _is_same(values, values[(slice(None), *[slice(1)] * (values.ndim - 1))])
+        if not is_untouched and (is_flat or self.origin is not None):
+            return _mix(OPPONENT_BASIS.T, values) + (0 if self.origin is None else self.origin)
+        # Turning back only the change returns an untouched pixel exactly.
+        values = _mix(OPPONENT_BASIS.T, values - self.problem.data)
+        values += rgb
+        return values
 
     def _laid_out(self, values: Array) -> Array:
         values = values.reshape(self.shape)
@@ -132,8 +146,11 @@ def pose(
     if blur is not None:
         from tvcli.model.blur import parse_blur
 
+    origin = _remote_origin(data) if is_opponent else None
+    centred = data if origin is None else data - origin
     problem = Problem(
-        data=_mix(OPPONENT_BASIS, data) if is_opponent else data,
+        data=_mix(OPPONENT_BASIS, centred) if is_opponent else data,
+        as_returned=None if origin is None else partial(_rounded_about, origin),
         spacing=steps,
         weights=sample_weights,
         fidelity=fidelity,
@@ -147,7 +164,7 @@ def pose(
         channel_gains=(1.0, *[CHROMINANCE_GAIN if is_opponent else 1.0] * (channels - 1)),
     )
     rgb = data if is_opponent else None
-    return Posed(problem, shape, channel_axis, None if data is given else given, rgb)
+    return Posed(problem, shape, channel_axis, None if data is given else given, rgb, origin)
 
 
 def relative_spacing(spacing: float | Sequence[float] | None, ndim: int) -> tuple[float, ...]:
@@ -257,6 +274,26 @@ def _color(given: Color | None, channels: int, fidelity: Fidelity, weights: Arra
     return given or ("opponent" if can_turn else "coupled")
 
 
-def _mix(matrix: Array, channels: Array) -> Array:
+def _remote_origin(rgb: Array) -> Array | None:
+    """The middle of colours so far from 0 that turning them would round their differences."""
+    for pixels in (rgb.reshape(3, -1)[:, :64], rgb.reshape(3, -1)):  # a few usually settle it
+        low, high = pixels.min(axis=1), pixels.max(axis=1)
+        if np.abs(low).max() <= _REMOTE * (high - low).max():
+            return None
+    middle: Array = ((low + high) / 2).reshape(3, *[1] * (rgb.ndim - 1))
+    return middle
+
+
+def _rounded_about(origin: Array, values: Floats) -> Array:
+    """Opponent colours after a trip to RGB, where the origin's size rounds them."""
+    return _mix(OPPONENT_BASIS, (_mix(OPPONENT_BASIS.T, values) + origin) - origin)
+
+
+def _is_same(values: Array, other: Array) -> bool:
+    """The first row usually spares a pass over all of them."""
+    return bool((values[:, 0] == other[:, 0]).all() and (values == other).all())
+
+
+def _mix(matrix: Array, channels: Floats) -> Array:
     # einsum, unlike BLAS, starts no threads and rounds alike everywhere.
     return np.einsum("ij,j...->i...", matrix, channels)

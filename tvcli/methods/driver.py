@@ -77,6 +77,8 @@ def solve(
         iterate = next(iterates)
         while True:
             iteration += iterate.steps
+            if problem.as_returned is not None and problem.lam:
+                iterate = iterate.moved_to(problem.as_returned(iterate.values))
             certificate = certify(
                 problem, iterate.values, iterate.dual, options.threads, None, iterate.fit_dual, cap
             )

@@ -6,7 +6,7 @@ stalled.
 """
 
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tvcli.model.certificate import Certificate
@@ -31,6 +31,11 @@ class Iterate:
     """Further columns for the history."""
     fit_dual: Array | None = None
     """With `l1` and blur, a q with |q| ≤ w that nearly solves Kᵀq = div p."""
+
+    def moved_to(self, values: Array) -> "Iterate":
+        """With other values, and the dual in their precision."""
+        dual = None if self.dual is None else self.dual.astype(values.dtype, copy=False)
+        return replace(self, values=values, dual=dual)
 
 
 @dataclass(frozen=True)

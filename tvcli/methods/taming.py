@@ -30,9 +30,7 @@ def iterate_tamed(
         iterate = next(iterates)
         while True:
             own = certify(tamed, iterate.values, iterate.dual, options.threads, cap=bulk.cap)
-            values = bulk.untamed(problem, tamed.data, iterate.values)
-            dual = None if iterate.dual is None else np.asarray(iterate.dual, np.float64)
-            reached = replace(iterate, values=values, dual=dual)
+            reached = iterate.moved_to(bulk.untamed(problem, tamed.data, iterate.values))
             yield reached
             done += iterate.steps
             if solved_at is None and own.error <= options.tol:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -46,6 +47,8 @@ class Problem:
     """Whether the channels share one gradient norm."""
     channel_gains: tuple[float, ...] = (1.0,)
     """One factor for each channel's gradient."""
+    as_returned: Callable[[Floats], Array] | None = None
+    """Applies to a solution the rounding that it will meet on its way to the caller."""
 
     @property
     def ndim(self) -> int:

@@ -8,9 +8,12 @@ from tvcli.model.problem import Array, Problem
 _ROUNDING = 8 * np.finfo(np.float64).eps
 
 
-def segment_starts(values: Array) -> NDArray[np.intp]:
-    """Where each segment begins. Neighbours that differ only by rounding share one."""
-    jumps = np.abs(np.diff(values)) > _ROUNDING * np.abs(values[1:])
+def segment_starts(values: Array, moved: float = 0.0) -> NDArray[np.intp]:
+    """Where each segment begins. Neighbours that differ only by rounding share one.
+
+    A level near 0 has the rounding of the data that it came from, up to `moved` away.
+    """
+    jumps = np.abs(np.diff(values)) > _ROUNDING * (np.abs(values[1:]) + moved)
     return np.flatnonzero(np.concatenate([[True], jumps]))
 
 
@@ -28,7 +31,7 @@ def segment_means(data: Array, weights: Array | None, starts: NDArray[np.intp]) 
 
 def refit_segments(problem: Problem, values: Array) -> Array:
     """The same segments, each at the data's mean, which undoes TV's loss of contrast."""
-    starts = segment_starts(values)
+    starts = segment_starts(values, float(np.abs(values - problem.data).max()))
     means = segment_means(problem.data, problem.weights, starts)
     means = np.where(np.isnan(means), values[starts], means)
     return np.repeat(means, np.diff(starts, append=len(values)))

@@ -10,6 +10,7 @@
    Sums are taken relative to a nearby sample and never across the signal, to keep their digits. */
 #include "taut.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stdlib.h>
@@ -28,14 +29,21 @@ static inline double dual_before(const Signal *signal, ptrdiff_t i) {
 static inline void settle(const Signal *signal, const bool weighted, ptrdiff_t start,
                           ptrdiff_t last, double base, double slope, double dual, double end_dual) {
     const double lam = signal->lam;
+    double level = base + slope;
+    if (start > 0) {
+        /* At a λ where two segments just merge, a level near 0 would keep a jump of rounding. */
+        double before = signal->values[start - 1];
+        double moved = fabs(slope) + fabs(before - signal->data[start - 1]);
+        if (fabs(level - before) < 8 * DBL_EPSILON * moved) level = before;
+    }
     for (ptrdiff_t i = start; i < last; i++) {
         dual += weight_at(signal, weighted, i) * (slope - (signal->data[i] - base));
-        signal->values[i] = base + slope;
+        signal->values[i] = level;
         /* Rounding may step just outside the tube, where the dual would prove nothing. */
         double capped = dual < lam ? dual : lam;
         signal->dual[i] = capped > -lam ? capped : -lam;
     }
-    signal->values[last] = base + slope;
+    signal->values[last] = level;
     signal->dual[last] = end_dual;
 }
 
