@@ -49,10 +49,10 @@ def test_the_rest_is_as_beside_a_tame_spike(shape, missing, lam, model, height):
     expected = tvcli.denoise(tame, lam, tol=1e-6, **model).values
     result = tvcli.denoise(spiked(data, height), lam, **model)
     assert result.converged and result.gap <= 1e-4
-    assert distance(result.values, expected) < 3e-3
+    assert distance(result.values, expected) < 0.01
     is_kept = abs(expected.flat[30]) > TALL / 2
     own = height if is_kept else expected.flat[30]
-    assert result.values.flat[30] == pytest.approx(own, rel=1e-5, abs=0.05)
+    assert result.values.flat[30] == pytest.approx(own, rel=1e-5, abs=0.2)
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ def advance_tile(task: TileTask) -> Certificate | None:
     problem, values, dual = _advance(task, window, core, threads)
     if not task.certifies:
         return None
-    tamed = certify(problem, values, dual, threads, core) if task.taming is Taming.ALL else None
+    cap, tamed = task.bulk.cap if task.bulk else math.inf, None
+    if task.taming is Taming.ALL:
+        tamed = certify(problem, values, dual, threads, core, cap=cap).capped
     is_rounded = problem.data.dtype != np.float64 and not stored.fits_float32
     if is_rounded or task.taming is not Taming.NONE:
         # The proof must be for the data as given. It takes the room of ū and of the rounded data.
@@ -94,7 +96,6 @@ def advance_tile(task: TileTask) -> Certificate | None:
         del problem
         problem = stored.on(np.empty(shape), weights)
         stored.read_into(problem.data, weights, window)
-    cap = task.bulk.cap if task.bulk and not tamed else math.inf
     certificate = certify(problem, values, dual, threads, core, cap=cap)
     return replace(certificate, capped=tamed) if tamed else certificate
 

@@ -13,7 +13,10 @@ from tvcli.model.wild import Bulk
 
 
 def iterate_tamed(
-    algorithm: Callable[[Problem, Options], Iterates], bulk: Bulk, problem: Problem, options: Options
+    algorithm: Callable[[Problem, Options], Iterates],
+    bulk: Bulk,
+    problem: Problem,
+    options: Options,
 ) -> Iterates:
     """Iterate on the tamed data, and give the wild samples back their height in each iterate.
 

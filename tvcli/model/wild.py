@@ -57,7 +57,9 @@ class Bulk:
     def following(self, problem: Problem, tamed: Array, values: Floats) -> np.ndarray:
         """The wild samples at which a solution for the tamed data goes where the data goes."""
         is_wild: np.ndarray = problem.data != tamed
-        return is_wild & (np.abs(values - tamed) < self.cap) if problem.fidelity == "l1" else is_wild
+        return (
+            is_wild & (np.abs(values - tamed) < self.cap) if problem.fidelity == "l1" else is_wild
+        )
 
     def untamed(self, problem: Problem, tamed: Array, values: Floats) -> Array:
         """From a solution for the tamed data, one for the data."""
