@@ -143,7 +143,6 @@ def test_a_column_without_commas_keeps_its_points(tmp_path):
 
 def test_foreign_images_and_archives_are_named():
     assert "FITS" in refusal(b"SIMPLE  =                    T".ljust(2880))
-    assert "DICOM" in refusal(bytes(128) + b"DICM\x02\0\0\0UL")
-    assert "HEIC" in refusal(b"\0\0\0\x18ftypheic\0\0\0\0")
+    assert "tar archive" in refusal(bytes(257) + b"ustar")
     np.savez(archive := io.BytesIO(), values=VALUES)
     assert ".npz" in refusal(archive.getvalue())

@@ -37,14 +37,6 @@ _FOREIGN = {
     b"SIMPLE  =  ": "a FITS file; export the image as TIFF or .npy",
     b"\0\0\0\x0cjP  ": "a JPEG 2000 image; convert it to TIFF or PNG",
 }
-_FOREIGN_FURTHER_IN = {
-    4: {
-        b"ftyphei": "a HEIC image; convert it to PNG, TIFF or JPEG",
-        b"ftypavif": "an AVIF image; convert it to PNG, TIFF or JPEG",
-    },
-    128: {b"DICM\x02\0": "a DICOM file; export the image as TIFF or .npy"},
-    257: {b"ustar": "a tar archive; unpack it first"},
-}
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), 28, 29, 30])
 
 
@@ -130,10 +122,11 @@ def _survey(source: Source, options: ReadOptions) -> None:
 
 
 def _check_is_text(head: bytes, named: str | None) -> None:
-    for offset, magics in {0: _FOREIGN, **_FOREIGN_FURTHER_IN}.items():
-        for magic, what in magics.items():
-            if head.startswith(magic, offset):
-                raise InputError(f"it is {what}")
+    for magic, what in _FOREIGN.items():
+        if head.startswith(magic):
+            raise InputError(f"it is {what}")
+    if head.startswith(b"ustar", 257):
+        raise InputError("it is a tar archive; unpack it first")
     encoding = _declared_encoding(head, named)
     if encoding is not None:
         head = head.decode(encoding.name, "ignore").encode(errors="ignore")
