@@ -183,6 +183,20 @@ def test_the_outputs_of_an_ome_set_refer_to_one_another(pattern, companion):
         assert_close(tifffile.imread(output), expected)
 
 
+def test_a_set_whose_later_files_are_numbered():
+    expected = ome_set(["a.ome.tif", "a_1.ome.tif"])
+    for stem in ("a", "a_1"):
+        in_memory(f"{stem}.ome.tif", f"{stem}_clean.ome.tif", *LAMBDA)
+    for stem in ("a", "a_1"):
+        assert_close(tifffile.imread(f"{stem}_clean.ome.tif"), expected)
+
+
+def test_an_ome_output_on_a_pipe_names_no_file(cli):
+    expected = ome_set(["in.ome.tif"] * 2)
+    Path("out.ome.tif").write_bytes(cli("denoise in.ome.tif -o - --lambda 10").stdout_bytes)
+    assert_close(tifffile.imread("out.ome.tif"), expected)
+
+
 def test_a_lone_output_of_a_set_points_at_no_input():
     ome_set(["set_C0.ome.tif", "set_C1.ome.tif"])
     (warning,) = in_memory("set_C1.ome.tif", "clean.ome.tif", *LAMBDA).warnings

@@ -173,6 +173,24 @@ def test_what_xarray_writes_as_missing(run, version, key, dtype, flags):
     assert_solved_around_the_hole(through_xarray("out.zarr"))
 
 
+def test_a_fill_value_of_zero_may_be_only_the_default():
+    names = {"_ARRAY_DIMENSIONS": ["y", "x"]}
+    zarr.create_array("in.zarr", data=holed("u1", 0), zarr_format=2, attributes=names)
+    (warning,) = in_memory("in.zarr", "out.zarr", *LAMBDA).warnings
+    assert "fill_value" in warning
+
+
+@either_way
+def test_overviews_keep_their_own_masks(run):
+    GAPS["tiled mask"]()
+    with rasterio.open("in.tif", "r+") as file:
+        file.build_overviews([2])
+    run("in.tif", "out.tif", *LAMBDA)
+    assert_solved_around_the_hole(opened("out.tif"))
+    with rasterio.open("out.tif", overview_level=0) as file:
+        assert np.array_equal(file.read_masks(1) == 0, file.read(1) == 0)
+
+
 @either_way
 def test_alpha_that_is_data(run):
     bands = scene((4, *HOLE.shape), np.uint8)

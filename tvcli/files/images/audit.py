@@ -89,7 +89,8 @@ def _harm(
     is_float = dtype.kind == "f"
     if not is_float and abs(bias) > max(_BIAS * size, _BIAS_BY_CHANCE * count**0.5):
         return f"{'raised' if bias > 0 else 'lowered'} the mean by {abs(bias) / size:.0%}"
-    least = 1e-12 * size / max(count, 1) if is_float else _LEAST_CHANGE
+    level = size / max(count, 1)
+    least = 1e-12 * level if is_float else max(_LEAST_CHANGE, np.spacing(np.float32(level)))
     if work > count * least * least and left < work / 2:
         return f"undid {min(1 - left / work, 1):.0%} of the denoising"
     return None

@@ -128,6 +128,8 @@ class ImageDocument:
         left = [] if _takes_sidecars(target, wanted) else picture.sidecars.values()
         for feature in (*picture.lost, *map(os.path.basename, left)):
             warn(f"the output leaves out the input's {feature}")
+        if (doubt := self._picture.pages[0].missing.doubt) and painter.has_left_gaps:
+            warn(doubt)
         painter.audit.report(wanted.name)
         # A mask would hide what --fill has put there.
         if not painter.keeps_mask or (painter.has_filled and not painter.has_left_gaps):

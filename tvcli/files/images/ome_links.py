@@ -90,13 +90,12 @@ def _others(own: str, names: Collection[str], source: str, target: str) -> dict[
         mine = re.split(r"([\W_]+)", own)
         pairs = enumerate(zip(mine, theirs, strict=False))
         start = next((at for at, (a, b) in pairs if a != b), 0)
-        while min(len(mine), len(theirs)) > start + 1 and mine[-1] == theirs[-1]:
+        while min(len(mine), len(theirs)) > max(start, 1) and mine[-1] == theirs[-1]:
             mine, theirs = mine[:-1], theirs[:-1]
-        # The words that tell the two apart, looked for after those that both begin with.
-        for at in (0, start):
-            before, found, after = written.rpartition("".join(mine[at:]))
-            if found and mine[at:] != [""]:
-                renamed[name] = before + "".join(theirs[at:]) + after
+        # The words that tell the two apart: with those that both begin with, or else without.
+        for old, new in (("".join(mine[at:]), "".join(theirs[at:])) for at in (0, start)):
+            if old and (found := re.search(rf"(?<![^\W_]){re.escape(old)}(?![^\W_])", written)):
+                renamed[name] = written[: found.start()] + new + written[found.end() :]
                 break
     inputs = {Path(source).parent.joinpath(name).resolve() for name in names}
     outputs = {Path(folder, name).resolve() for name in (written, *renamed.values())}

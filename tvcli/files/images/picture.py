@@ -32,6 +32,8 @@ class Missing:
     """Marks a pixel whose bands have all of these."""
     mask: Pixels | None = None
     """0 where missing. Shaped as the pixels are, or with one sample for all bands."""
+    doubt: str = ""
+    """A warning to give if any sample is missing, where the file may not have meant it."""
 
     def values_of(self, band: int) -> tuple[float, ...]:
         return tuple(value for at, value in self.of_bands if at == band) or self.values

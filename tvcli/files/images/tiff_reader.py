@@ -310,6 +310,9 @@ def _native_only(first: TiffPage, page: Page) -> list[str]:
     present = {
         "colour look-up table": page.native.colormap is not None,
         "georeferencing": first.is_geotiff,
+        "GDAL band metadata": any(
+            t.code == GDAL_NOTES and b"sample=" in t.value for t in page.native.tags
+        ),
         "ImageJ or OME calibration": page.place and page.place.voxel,
     }
     return list(filter(present.get, present))

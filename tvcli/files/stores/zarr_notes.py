@@ -43,7 +43,13 @@ def axes_of(array: Any, path: str) -> tuple[list[Axis], list[str]]:
 
 def missing_of(array: Any, path: str) -> Missing:
     stated = [array.attrs.get(_FILL), *np.ravel(array.attrs.get(_MISSING)).tolist()]
+    doubt = ""
     if array.metadata.zarr_format == 2 and _DIMENSIONS in array.attrs and not _multiscale(path):
+        if array.fill_value == 0 and 0 not in stated:  # also Zarr's default
+            doubt = (
+                "its zeros are taken as missing, as xarray takes them, since its fill_value is 0; "
+                "if they are data, set fill_value to null in its .zarray"
+            )
         stated.insert(0, np.asarray(array.fill_value).item())  # xarray's place for _FillValue
     values: list[float] = []
     for value in stated:
@@ -52,7 +58,7 @@ def missing_of(array: Any, path: str) -> Missing:
             values += (
                 struct.unpack("<d", base64.b64decode(value)) if is_packed else [number_in(value)]
             )
-    return Missing(tuple(dict.fromkeys(values)))
+    return Missing(tuple(dict.fromkeys(values)), doubt=doubt)
 
 
 def keywords_for(picture: Picture, dtype: np.dtype[Any]) -> dict[str, Any]:
