@@ -8,7 +8,7 @@ import pytest
 
 from tvcli.kernels import _grids, _taut, grids, threads
 from tvcli.methods import direct
-from tvcli.methods.pdhg import State
+from tvcli.methods.pdhg_state import State
 from tvcli.methods.protocol import Options
 from tvcli.model.certificate import certify, kernel_grid
 from tvcli.model.problem import Problem

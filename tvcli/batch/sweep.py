@@ -18,7 +18,7 @@ from tvcli.batch.disk import SLAB_SAMPLES, Window, shape_of, slabs, whole, withi
 from tvcli.batch.stored_problem import StoredProblem
 from tvcli.batch.tiling import Field, Tile, Tiling
 from tvcli.kernels.threads import share_out
-from tvcli.methods import pdhg
+from tvcli.methods import pdhg_state
 from tvcli.model.certificate import Certificate, certify
 from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.wild import Bulk
@@ -106,7 +106,7 @@ def _advance(
     """Load, iterate and save. Returns the problem on the window, u and p."""
     new = task.new
     shape = (new.channels, *shape_of(window))
-    state = pdhg.State(shape, len(window), new.dtype, task.problem.is_weighted)
+    state = pdhg_state.State(shape, len(window), new.dtype, task.problem.is_weighted)
     data, weights, arrays = state.data, state.weights, [state.values, state.lead, *state.dual]
 
     loads: list[Callable[[], None]] = [partial(task.problem.read_into, data, weights, window)]
@@ -127,7 +127,7 @@ def _advance(
     return problem, state.values, state.dual
 
 
-def _tame(task: TileTask, bulk: Bulk, state: pdhg.State) -> None:
+def _tame(task: TileTask, bulk: Bulk, state: pdhg_state.State) -> None:
     for slab in slabs(whole(state.data.shape[1:]), max(1, SLAB_SAMPLES // task.new.channels)):
         data, values, lead = (array[:, *slab] for array in (state.data, state.values, state.lead))
         problem = task.problem.on(data, None)

@@ -10,6 +10,7 @@ def pdhg_sweep(
     isa: int,
     grid: Grid,
     lead: NDArray[Any],
+    clear: NDArray[Any] | None,
     radius: float,
     steps: NDArray[np.float64],
     band: tuple[int, int, int, int],

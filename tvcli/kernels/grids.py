@@ -91,12 +91,17 @@ def copy_into(target: NDArray[Any], source: NDArray[Any], threads: int) -> NDArr
 
 
 def pdhg_steps(
-    grid: Grid, lead: NDArray[Any], radius: float, steps: NDArray[np.float64], threads: int
+    grid: Grid,
+    lead: NDArray[Any],
+    radius: float,
+    steps: NDArray[np.float64],
+    threads: int,
+    clear: NDArray[Any] | None = None,
 ) -> None:
     """One iteration for each row (τ, σ, θ, reach) of `steps`, in place, on `padded_zeros` arrays.
 
     Each thread takes a band of layers that narrows with every iteration, and so needs nothing from
-    its neighbours; then the wedges left between the bands are filled in.
+    its neighbours; then the wedges left between the bands are filled in. grid.h explains `clear`.
     """
     wider, strides = (*lead.shape[:-1], lead.shape[-1] + 1), (*lead.strides[:-1], lead.itemsize)
     np.lib.stride_tricks.as_strided(lead, wider, strides)[..., -1] = lead[..., -1]  # the ghosts
@@ -113,7 +118,7 @@ def pdhg_steps(
         ]
 
     def sweep(task: tuple[NDArray[np.float64], Band]) -> None:
-        _grids.pdhg_sweep(isa, grid, lead, radius, *task)
+        _grids.pdhg_sweep(isa, grid, lead, clear, radius, *task)
 
     for first in range(0, len(steps), height):
         for phase in phases:

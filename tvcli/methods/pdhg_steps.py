@@ -15,6 +15,7 @@ from tvcli.model.terms import LEAST_FLOAT32_TOL
 _SINGLE_RANGE = 1e-12, 1e12  # squares stay far from float32's limits
 _SINGLE_ROUNDING = 2.0**-24
 _FIRST_CHECK = 24
+_UPDATES_PER_CHECK = 1_500_000_000  # about half a second, so that progress shows
 # s = στ‖∇‖². The paper has 1, and this saves a tenth of the iterations. At θ = 1 the fastest mode
 # goes as the roots of z² − 2(1 − s)z + 1 − s, which is stable up to s = 4/3.
 _STEP_PRODUCT = 1.3
@@ -23,6 +24,7 @@ _STEP_PRODUCT = 1.3
 _L1_MARGIN = 0.3
 # A sample with less than this share of the mean weight is left behind by ever shorter steps.
 _LEAST_WEIGHT_SHARE = 0.02
+_LEAST_TAU = 0.05
 
 
 class Steps(ABC):
@@ -110,6 +112,9 @@ class BalancedSteps(Steps):
     At each check τ moves to balance the two parts of the gap, by less each time so that it settles.
     """
 
+    # Bounding u by the data's range overstates the fit's slack, so it may be this much the larger.
+    _aim = 6
+
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options, tau=0.02 * problem.usual_span / problem.lam)
 
@@ -120,10 +125,39 @@ class BalancedSteps(Steps):
         return np.full(count, self._tau)
 
     def _adapt(self, fit_share: float) -> None:
-        # Bounding u by the data's range overstates the fit's slack, so the aim is 6 to 1.
-        wish = (fit_share / (1 - fit_share) / 6) ** 0.25
+        wish = (fit_share / (1 - fit_share) / self._aim) ** 0.25
         limit = 1 + 8 / (8 + len(self._checks))
         self._tau *= min(max(wish, 1 / limit), limit)
+
+
+class HoleSteps(BalancedSteps):
+    """For `l2` with samples of weight 0, which alone need the long, balanced τ.
+
+    The others take the accelerated τ, down to a floor that lets them follow the holes. The fourth
+    column holds the holes' τ. The runs between checks are long, since they are averaged.
+    """
+
+    _aim = 3
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        super().__init__(problem, options)
+        self._curvature = _curvature(problem)
+
+    def next_steps(self, most: int) -> Array:
+        done, steps = self.done, super().next_steps(most)
+        in_holes = steps[:, 0]
+        accelerated = np.maximum(1 / (1 + 0.3 * (done + np.arange(len(steps)))), _LEAST_TAU)
+        tau = np.minimum(accelerated / self._curvature, in_holes)
+        return np.column_stack([tau, steps[:, 1] * in_holes / tau, steps[:, 2], in_holes])
+
+    def _count(self) -> int:
+        return max(24, self.done // 3)
+
+
+def most_steps(problem: Problem, options: Options, done: int) -> int:
+    """Before the next check."""
+    most = max(8, _UPDATES_PER_CHECK // problem.data.size)
+    return min(most, options.max_iter - done) if options.max_iter else most
 
 
 def schedule_for(problem: Problem, options: Options) -> Steps:
@@ -138,7 +172,8 @@ def _curvature(problem: Problem) -> float:
     if problem.weights is None:
         return 1.0
     sample = problem.weights.ravel()[:: problem.weights.size // 4096 | 1]
-    return float(1 / np.mean(1 / sample))
+    sample = sample[sample > 0]
+    return float(1 / np.mean(1 / sample)) if sample.size else float(problem.weights.max())
 
 
 def first_precision(problem: Problem, options: Options) -> np.dtype[Any]:

@@ -60,12 +60,12 @@ static PyObject *py_widest_isa(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(
 
 static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
-    PyObject *description, *lead_array, *step_array;
+    PyObject *description, *lead_array, *clear_array, *step_array;
     double radius;
     Band band;
-    if (!PyArg_ParseTuple(args, "iO!OdO(nnii)", &isa, &PyTuple_Type, &description, &lead_array,
-                          &radius, &step_array, &band.first, &band.stop, &band.first_slope,
-                          &band.stop_slope))
+    if (!PyArg_ParseTuple(args, "iO!OOdO(nnii)", &isa, &PyTuple_Type, &description, &lead_array,
+                          &clear_array, &radius, &step_array, &band.first, &band.stop,
+                          &band.first_slope, &band.stop_slope))
         return NULL;
     Loans loans = {0};
     Grid grid = borrow_grid(&loans, description, WRITE);
@@ -76,9 +76,15 @@ static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     for (int k = 0; k < 4; k++)
         if (others[k]->base && !laid_out_alike(&grid, others[k], &grid.values))
             refuse(&loans, "the arrays differ in precision or strides");
+    Grid plane = grid;
+    plane.channels = 1;
+    Field clear = borrow_field(&loans, clear_array, &plane, 4, OPTIONAL);
+    if (clear.base && (!laid_out_alike(&plane, &clear, &grid.values) || grid.l1 ||
+                       !grid.weights.base || grid.axes < 2))
+        refuse(&loans, "holes need l2, weights, an image or a volume, and the same layout");
     if (!loans.failed) {
         Py_BEGIN_ALLOW_THREADS
-        pdhg_sweep(usable(isa), &grid, lead.base, radius, steps, numbers / 4, band);
+        pdhg_sweep(usable(isa), &grid, lead.base, clear.base, radius, steps, numbers / 4, band);
         Py_END_ALLOW_THREADS
     }
     return repay(&loans) ? Py_NewRef(Py_None) : NULL;

@@ -36,7 +36,8 @@ typedef struct {
     int first_slope, stop_slope;
 } Band;
 
-/* `reach` is how far the l1 misfit's proximal map pulls a sample of weight 1: τ, or just under. */
+/* `reach` is how far the l1 misfit's proximal map pulls a sample of weight 1: τ, or just under.
+   With `clear`, it is instead the τ of the samples of weight 0. */
 typedef struct {
     double tau, sigma, theta, reach;
 } Step;
@@ -56,9 +57,12 @@ Isa widest_isa(void);
 
 /* All arrays, `lead` too, have the precision and the strides of `values`. Each line of `dual`
    follows a zero, and each line of `lead` is followed by a copy of its last element: these ghosts
-   spare the loops their edge cases. */
-void pdhg_sweep(Isa isa, const Grid *grid, void *lead, double radius, const Step *steps,
-                ptrdiff_t count, Band band);
+   spare the loops their edge cases.
+
+   `clear` is NULL, or with l2 and weights gives holes steps of their own. It is one plane, with 0
+   at each pixel whose gradient touches a sample of weight 0; there σ shrinks as τ has grown. */
+void pdhg_sweep(Isa isa, const Grid *grid, void *lead, const void *clear, double radius,
+                const Step *steps, ptrdiff_t count, Band band);
 
 /* The terms of the duality gap, summed over the window; for DUAL_SQUARED, the greatest. */
 void measure_gap(Isa isa, const Grid *grid, Penalty penalty, Window window, double totals[TOTALS]);

@@ -17,9 +17,13 @@ enum { CACHE_BYTES = 512 * 1024, MIN_DEPTH = 8 };
 
 typedef enum { STOP, ASCEND_ISOTROPIC, ASCEND_BY_AXIS, THENS } Then;
 
+/* How the misfit weighs its samples. */
+enum { EVENLY, WEIGHTED, WITH_HOLES, WEIGHINGS };
+
 typedef struct {
     const Grid *grid;
     void *lead;
+    const void *clear;
     double radius;
     const Step *steps;
     ptrdiff_t count;
@@ -38,18 +42,22 @@ INLINE ptrdiff_t to_previous(const Grid *grid, int extent, const ptrdiff_t at[EX
     return (at[extent] > 0 ? -1 : grid->size[extent] - 1) * grid->values.stride[extent];
 }
 
+INLINE double hole_sigma(const Step *step) { return step->sigma * step->tau / step->reach; }
+
 /* The loops for one precision and instruction set. */
 typedef void Descend(const Sweep *, const Step *, int channel, const ptrdiff_t at[EXTENTS]);
 typedef struct {
     void (*ascend)(const Sweep *, const Step *, const ptrdiff_t at[EXTENTS]);
-    Descend *descend[EXTENTS][2][2][THENS]; /* by axes − 1, l1, weighted, and what follows */
+    Descend *descend[EXTENTS][2][WEIGHINGS][THENS]; /* by axes − 1, l1, weighing, and what follows */
 } Loops;
 
 #define ALONE(X, axes) X(axes, 0, 0, STOP) X(axes, 0, 1, STOP) X(axes, 1, 0, STOP) X(axes, 1, 1, STOP)
 #define BOTH_NORMS(X, axes, l1, weighted) \
     X(axes, l1, weighted, ASCEND_ISOTROPIC) X(axes, l1, weighted, ASCEND_BY_AXIS)
 #define FUSED(X, axes) BOTH_NORMS(X, axes, 0, 0) BOTH_NORMS(X, axes, 0, 1) BOTH_NORMS(X, axes, 1, 0)
-#define EACH_DESCENT(X) ALONE(X, 1) ALONE(X, 2) ALONE(X, 3) FUSED(X, 2) FUSED(X, 3)
+#define HOLED(X, axes) X(axes, 0, 2, STOP) X(axes, 0, 2, ASCEND_ISOTROPIC)
+#define EACH_DESCENT(X) \
+    ALONE(X, 1) ALONE(X, 2) ALONE(X, 3) FUSED(X, 2) FUSED(X, 3) HOLED(X, 2) HOLED(X, 3)
 #define SQRT(x) _Generic((x), float: sqrtf, double: sqrt)(x)
 
 #define TARGET
@@ -99,10 +107,11 @@ static ptrdiff_t wave_depth(const Grid *grid) {
 INLINE void update(const Sweep *sweep, const Loops *loops, ptrdiff_t t, ptrdiff_t layer,
                    bool descends, bool ascends) {
     const Grid *grid = sweep->grid;
-    bool weighted = grid->weights.base != NULL;
-    bool fused = descends && ascends && channels_per_group(grid) == 1 && !(weighted && grid->l1);
-    Then then = !fused ? STOP : grid->isotropic ? ASCEND_ISOTROPIC : ASCEND_BY_AXIS;
-    Descend *descend = loops->descend[grid->axes - 1][grid->l1][weighted][then];
+    int weighing = sweep->clear ? WITH_HOLES : grid->weights.base ? WEIGHTED : EVENLY;
+    Descend *const *descents = loops->descend[grid->axes - 1][grid->l1][weighing];
+    Then then = grid->isotropic ? ASCEND_ISOTROPIC : ASCEND_BY_AXIS;
+    bool fused = descends && ascends && channels_per_group(grid) == 1 && descents[then];
+    Descend *descend = descents[fused ? then : STOP];
     for (ptrdiff_t line = 0; line < grid->size[LINE]; line++) {
         const ptrdiff_t at[EXTENTS] = {layer, line, 0}, before[EXTENTS] = {layer - 1, line, 0};
         for (int channel = 0; descends && channel < grid->channels; channel++)
@@ -128,8 +137,8 @@ static void run(const Sweep *sweep, const Loops *loops) {
     }
 }
 
-void pdhg_sweep(Isa isa, const Grid *grid, void *lead, double radius, const Step *steps,
-                ptrdiff_t count, Band band) {
+void pdhg_sweep(Isa isa, const Grid *grid, void *lead, const void *clear, double radius,
+                const Step *steps, ptrdiff_t count, Band band) {
     static const Loops *const loops[][2] = {
         [PORTABLE] = {&loops_single_portable, &loops_double_portable},
         [AVX2] = {&loops_single_avx2, &loops_double_avx2},
@@ -140,7 +149,8 @@ void pdhg_sweep(Isa isa, const Grid *grid, void *lead, double radius, const Step
     unsigned int control = _mm_getcsr();
     _mm_setcsr(control | _MM_FLUSH_ZERO_ON);
 #endif
-    run(&(Sweep){grid, lead, radius, steps, count, band}, loops[isa][grid->values.is_double]);
+    Sweep sweep = {grid, lead, clear, radius, steps, count, band};
+    run(&sweep, loops[isa][grid->values.is_double]);
 #if HAS_WIDE_ISAS
     _mm_setcsr(control);
 #endif

@@ -15,7 +15,7 @@ INLINE NAME(Descent) NAME(descent_of)(const Step *step) {
 }
 
 /* The proximal point of τF at u + τ div p. */
-INLINE REAL NAME(descended)(const bool l1, const bool weighted, NAME(Descent) step, REAL value,
+INLINE REAL NAME(descended)(const bool l1, const int weighted, NAME(Descent) step, REAL value,
                             REAL divergence, REAL data, REAL weight) {
     REAL pull = data - value;
     if (l1) {
@@ -23,7 +23,8 @@ INLINE REAL NAME(descended)(const bool l1, const bool weighted, NAME(Descent) st
         REAL away = step.tau * divergence - pull, capped = LESSER(away, reach);
         return data + (away - GREATER(capped, -reach));
     }
-    if (weighted) return value + step.tau * (weight * pull + divergence) / (1 + step.tau * weight);
+    REAL tau = weighted == WITH_HOLES && weight == 0 ? step.reach : step.tau;
+    if (weighted) return value + tau * (weight * pull + divergence) / (1 + tau * weight);
     return value + step.rate * (pull + divergence);
 }
 
@@ -46,35 +47,41 @@ INLINE void NAME(project)(REAL *dual, const int count, const bool together, REAL
 typedef struct {
     REAL *dual;
     const REAL *here, *next;
-    REAL step;
+    REAL step, hole_step;
 } NAME(Component);
 
 /* p ← the projection of p + σ∇ū, for a group small enough to stay in registers. */
-INLINE void NAME(ascend_few)(const NAME(Component) *group, const int count, REAL radius,
-                             ptrdiff_t length) {
+INLINE void NAME(ascend_few)(const NAME(Component) *group, const int count, const bool holed,
+                             const REAL *clear, REAL radius, ptrdiff_t length) {
     NAME(Component) part[FEW];
     for (int k = 0; k < count; k++) part[k] = group[k];
     INDEPENDENT
     for (ptrdiff_t x = 0; x < length; x++) {
         REAL moved[FEW];
-        for (int k = 0; k < count; k++)
-            moved[k] = part[k].dual[x] + part[k].step * (part[k].next[x] - part[k].here[x]);
+        for (int k = 0; k < count; k++) {
+            REAL step = part[k].step, hole_step = part[k].hole_step;
+            if (holed) step = clear[x] == 0 ? hole_step : step;
+            moved[k] = part[k].dual[x] + step * (part[k].next[x] - part[k].here[x]);
+        }
         NAME(project)(moved, count, true, radius);
         for (int k = 0; k < count; k++) part[k].dual[x] = moved[k];
     }
 }
 
 /* The same for a group of any size, in several passes. */
-INLINE void NAME(ascend_many)(const NAME(Component) *group, int count, REAL radius,
-                              ptrdiff_t length) {
+INLINE void NAME(ascend_many)(const NAME(Component) *group, int count, const REAL *clear,
+                              REAL radius, ptrdiff_t length) {
     for (ptrdiff_t from = 0; from < length; from += CHUNK) {
         ptrdiff_t size = LESSER(CHUNK, length - from);
         REAL factor[CHUNK] = {0};
         for (int k = 0; k < count; k++) {
             NAME(Component) part = group[k];
+            /* Without holes the two steps are equal, so any line will do. */
+            const REAL *marks = clear ? clear : part.here;
             INDEPENDENT
             for (ptrdiff_t x = from; x < from + size; x++) {
-                part.dual[x] += part.step * (part.next[x] - part.here[x]);
+                REAL step = marks[x] == 0 ? part.hole_step : part.step;
+                part.dual[x] += step * (part.next[x] - part.here[x]);
                 factor[x - from] += part.dual[x] * part.dual[x];
             }
         }
@@ -86,9 +93,10 @@ INLINE void NAME(ascend_many)(const NAME(Component) *group, int count, REAL radi
 }
 
 #define DEFINE_ASCENT(count)                                                                  \
-    TARGET APART void NAME(ascend_##count)(const NAME(Component) *group, REAL radius,         \
-                                           ptrdiff_t length) {                                \
-        NAME(ascend_few)(group, count, radius, length);                                       \
+    TARGET APART void NAME(ascend_##count)(const NAME(Component) *group, const REAL *clear,   \
+                                           REAL radius, ptrdiff_t length) {                   \
+        if (clear) NAME(ascend_few)(group, count, true, clear, radius, length);               \
+        else NAME(ascend_few)(group, count, false, NULL, radius, length);                     \
     }
 DEFINE_ASCENT(1)
 DEFINE_ASCENT(2)
@@ -100,6 +108,8 @@ TARGET APART void NAME(ascend)(const Sweep *sweep, const Step *step, const ptrdi
     int axes = axes_per_group(grid), channels = channels_per_group(grid);
     ptrdiff_t length = grid->size[COLUMN], line = offset_of(&grid->values, 0, at);
     REAL radius = (REAL)sweep->radius;
+    const REAL *clear = sweep->clear ? (const REAL *)sweep->clear + line : NULL;
+    const double by_hole = clear ? hole_sigma(step) : step->sigma;
     NAME(Component) group[EXTENTS * MAX_CHANNELS];
     for (int first_axis = 0; first_axis < grid->axes; first_axis += axes)
         for (int first_channel = 0; first_channel < grid->channels; first_channel += channels) {
@@ -108,19 +118,21 @@ TARGET APART void NAME(ascend)(const Sweep *sweep, const Step *step, const ptrdi
                 for (int channel = first_channel; channel < first_channel + channels; channel++) {
                     ptrdiff_t offset = line + channel * grid->values.channel;
                     const REAL *here = (REAL *)sweep->lead + offset;
+                    const double gain = grid->gains[axis * grid->channels + channel];
                     group[count++] = (NAME(Component)){
                         .dual = (REAL *)grid->dual.base + axis * grid->dual.axis + offset,
                         .here = here,
                         .next = here + to_next(grid, extent_of(grid, axis), at),
-                        .step = (REAL)(step->sigma * grid->gains[axis * grid->channels + channel]),
+                        .step = (REAL)(step->sigma * gain),
+                        .hole_step = (REAL)(by_hole * gain),
                     };
                 }
             switch (count) {
-            case 1: NAME(ascend_1)(group, radius, length); break;
-            case 2: NAME(ascend_2)(group, radius, length); break;
-            case 3: NAME(ascend_3)(group, radius, length); break;
-            case 6: NAME(ascend_6)(group, radius, length); break;
-            default: NAME(ascend_many)(group, count, radius, length);
+            case 1: NAME(ascend_1)(group, clear, radius, length); break;
+            case 2: NAME(ascend_2)(group, clear, radius, length); break;
+            case 3: NAME(ascend_3)(group, clear, radius, length); break;
+            case 6: NAME(ascend_6)(group, clear, radius, length); break;
+            default: NAME(ascend_many)(group, count, clear, radius, length);
             }
         }
 }
@@ -129,7 +141,7 @@ TARGET APART void NAME(ascend)(const Sweep *sweep, const Step *step, const ptrdi
 
    With `then`, the same loop goes on to the next iteration's ascent on the line one layer back,
    which is ready as soon as ū is. That keeps the divider busy while the loads and stores run. */
-INLINE void NAME(descend_as)(const int axes, const bool l1, const bool weighted, const Then then,
+INLINE void NAME(descend_as)(const int axes, const bool l1, const int weighted, const Then then,
                              const Sweep *sweep, const Step *steps, int channel,
                              const ptrdiff_t at[EXTENTS]) {
     const Grid *grid = sweep->grid;
@@ -138,7 +150,9 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const bool weighted,
     const REAL *data = (REAL *)grid->data.base + offset, radius = (REAL)sweep->radius;
     const REAL *weights = weighted ? (REAL *)grid->weights.base + offset : NULL;
     REAL *values = (REAL *)grid->values.base + offset, *lead = (REAL *)sweep->lead + offset;
-    REAL *dual[EXTENTS], gain[EXTENTS], sigma[EXTENTS];
+    const bool holed = then && weighted == WITH_HOLES;
+    const REAL *clear = holed ? (const REAL *)sweep->clear + offset_of(&grid->values, 0, at) : NULL;
+    REAL *dual[EXTENTS], gain[EXTENTS], sigma[EXTENTS], by_hole[EXTENTS];
     ptrdiff_t previous[EXTENTS], next[EXTENTS];
     for (int axis = 0; axis < axes; axis++) {
         const int extent = axis == axes - 1 ? COLUMN : axis;
@@ -146,6 +160,7 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const bool weighted,
         dual[axis] = (REAL *)grid->dual.base + axis * grid->dual.axis + offset;
         gain[axis] = (REAL)own_gain;
         sigma[axis] = then ? (REAL)(steps[1].sigma * own_gain) : 0;
+        by_hole[axis] = holed ? (REAL)(hole_sigma(steps + 1) * own_gain) : 0;
         previous[axis] = then && extent == LAYER ? -layer : to_previous(grid, extent, at);
         next[axis] = extent == LAYER ? layer : to_next(grid, extent, at);
     }
@@ -162,7 +177,9 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const bool weighted,
             const ptrdiff_t back = x - layer;
             for (int axis = 0; axis < axes; axis++) {
                 REAL slope = (axis == 0 ? ahead : lead[back + next[axis]]) - lead[back];
-                moved[axis] = dual[axis][back] + sigma[axis] * slope;
+                REAL rate = sigma[axis], hole_rate = by_hole[axis];
+                if (holed) rate = clear[back] == 0 ? hole_rate : rate;
+                moved[axis] = dual[axis][back] + rate * slope;
             }
             NAME(project)(moved, axes, then == ASCEND_ISOTROPIC, radius);
             for (int axis = 0; axis < axes; axis++) dual[axis][back] = moved[axis];
