@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvcli.methods import pdhg_holes
-from tvcli.methods.pdhg_state import started
+from tvcli.methods.pdhg_state import State, started
 from tvcli.methods.pdhg_steps import first_precision, most_steps, schedule_for
 from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.flat import flat_dual, flat_values
@@ -33,7 +33,9 @@ def iterate(problem: Problem, options: Options) -> Iterates:
         return
 
     schedule = schedule_for(problem, options)
-    state = started(problem, options.start, first_precision(problem, options), options.threads)
+    state: State = started(
+        problem, options.start, first_precision(problem, options), options.threads
+    )
     while True:
         steps = schedule.next_steps(most_steps(problem, options, schedule.done))
         state.advance(problem, steps, options.threads)

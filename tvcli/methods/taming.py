@@ -32,7 +32,15 @@ def iterate_tamed(
     with closing(algorithm(tamed, replace(options, start=start))) as iterates:
         iterate = next(iterates)
         while True:
-            own = certify(tamed, iterate.values, iterate.dual, options.threads, cap=bulk.cap)
+            own = certify(
+                tamed,
+                iterate.values,
+                iterate.dual,
+                options.threads,
+                None,
+                iterate.fit_dual,
+                bulk.cap,
+            )
             reached = iterate.moved_to(bulk.untamed(problem, tamed.data, iterate.values))
             yield reached
             done += iterate.steps

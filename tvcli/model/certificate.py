@@ -84,7 +84,12 @@ def certify(
     if dual is None or problem.p < 1:
         return Certificate(operators.objective(problem, np.asarray(values, np.float64)))
     if problem.blur is not None:
-        return _certify_blurred(problem, values, dual, fit_dual, threads)
+        certificate = _certify_blurred(problem, values, dual, fit_dual, threads)
+        if cap == math.inf:
+            return certificate
+        seen = problem.blurred(np.asarray(values, np.float64), threads)
+        near = replace(problem, data=np.clip(problem.data, seen - cap, seen + cap))
+        return replace(certificate, capped=_certify_blurred(near, values, dual, fit_dual, threads))
     if problem.boundary == "fixed":
         problem = _with_heavy_ends(problem)
     edges = [

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -58,19 +59,23 @@ class Bulk:
         """The wild samples at which a solution for the tamed data goes where the data goes."""
         is_wild: np.ndarray = problem.data != tamed
         return (
-            is_wild & (np.abs(values - tamed) < self.cap) if problem.fidelity == "l1" else is_wild
+            is_wild & (np.abs(problem.blurred(cast(Array, values)) - tamed) < self.cap)
+            if problem.fidelity == "l1"
+            else is_wild
         )
 
     def untamed(self, problem: Problem, tamed: Array, values: Floats) -> Array:
         """From a solution for the tamed data, one for the data."""
+        if problem.blur is not None:
+            return np.asarray(values, np.float64)  # right for those that it removes
         moved = problem.data + (values - tamed)
         return np.where(self.following(problem, tamed, values), moved, values)
 
 
 def find_bulk(problem: Problem) -> Bulk | None:
     """None if no sample is wild."""
-    if problem.blur is not None:
-        return None  # it spreads a sample in proportion to its height
+    if problem.blur is not None and problem.fidelity == "l2":
+        return None  # that model spreads a sample in proportion to its height
     data = problem.data.reshape(problem.channels, -1)
     stride = data.shape[1] // _SAMPLES | 1
     sample = data[:, ::stride]
