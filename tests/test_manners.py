@@ -30,7 +30,7 @@ NILE = ROOT / "sample_data" / "nile.csv"
 # It holds a draft open inside a library call that never returns to Python.
 STUCK_WRITER = """
 import hashlib
-from tvcli.batch.stopping import stop_on_signals
+from tvcli.stopping import stop_on_signals
 from tvcli.files.target import open_target
 stop_on_signals()
 with open_target("out.csv") as stream:
@@ -40,7 +40,7 @@ with open_target("out.csv") as stream:
 # The stand-by thread starts the clean-up, and needs a lock that the main thread holds.
 LOCK_HOLDER = """
 import hashlib, threading
-from tvcli.batch.stopping import on_stop, stop_on_signals
+from tvcli.stopping import on_stop, stop_on_signals
 stop_on_signals()
 lock = threading.RLock()
 with on_stop(lock.acquire), lock:

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from tests.tiled import in_memory, scene, tiled
-from tvcli.batch.disk import DiskArray
 from tvcli.batch.memory import available_memory
 from tvcli.cli.flags.values import SIZE
 from tvcli.errors import InputError, OutputError, UsageError
+from tvcli.model.disk import DiskArray
 
 BRIEF = ("--lambda", 15, "--max-iter", 12)
 GREY, RGB, STACK = (210, 230), (190, 200, 3), (9, 70, 80)

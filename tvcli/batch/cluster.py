@@ -27,8 +27,8 @@ from distributed.comm.core import CommClosedError
 
 import tvcli
 from tvcli.batch.executors import LOCAL_CLUSTER, Answer, Lost, Task
-from tvcli.batch.stopping import on_stop
 from tvcli.errors import TvcliError, UsageError
+from tvcli.stopping import on_stop
 
 _SECONDS_TO_CONNECT = 5
 _SECONDS_WITHOUT_WORKERS = 30

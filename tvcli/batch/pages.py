@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tvcli.analysis.denoising import denoise
-from tvcli.batch.disk import whole
 from tvcli.batch.stored_problem import Samples
 from tvcli.batch.tiling import Field
 from tvcli.errors import collect_warnings
+from tvcli.model.disk import whole
 from tvcli.model.result import Result
 
 

@@ -16,8 +16,8 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from tvcli.batch.executors import Answer, Lost, Task
-from tvcli.batch.stopping import SIGNALS, on_stop, stop_on_signals
 from tvcli.errors import TvcliError
+from tvcli.stopping import SIGNALS, on_stop, stop_on_signals
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection

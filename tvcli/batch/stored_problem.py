@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from tvcli.analysis.crops import crop_windows
 from tvcli.analysis.posing import OPPONENT_BASIS, ModelKeywords, pose
-from tvcli.batch.disk import SLAB_SAMPLES, Window, slabs, whole, within
 from tvcli.errors import InputError
+from tvcli.model.disk import SLAB_SAMPLES, Window, slabs, whole, within
 from tvcli.model.problem import Array, Problem
 
 Mask = NDArray[np.bool_]

@@ -10,7 +10,6 @@ from typing import TypeVar
 import numpy as np
 
 from tvcli.analysis.denoising import share_done
-from tvcli.batch.disk import Window
 from tvcli.batch.executors import Executor, Lost
 from tvcli.batch.footprint import iterate_itemsize
 from tvcli.batch.stored_problem import Samples, StoredProblem
@@ -22,6 +21,7 @@ from tvcli.methods.driver import Checkpoint, rms_error, verdict
 from tvcli.methods.pdhg_steps import first_precision, schedule_for
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model.certificate import Certificate
+from tvcli.model.disk import Window
 from tvcli.model.problem import Array
 from tvcli.model.result import Result
 from tvcli.model.terms import Status

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.batch.disk import DiskArray, Window, shape_of, within
 from tvcli.batch.footprint import ROW_PADDING
+from tvcli.model.disk import DiskArray, Window, shape_of, within
 
 Tile = tuple[int, ...]
 

@@ -10,7 +10,7 @@ try:
     import click
 
     from tvcli import __version__
-    from tvcli.batch.stopping import stop, stop_on_signals
+    from tvcli.stopping import stop, stop_on_signals
 except KeyboardInterrupt:  # `main` has not yet had its turn to quieten Ctrl-C
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.raise_signal(signal.SIGINT)

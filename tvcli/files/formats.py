@@ -12,8 +12,8 @@ from tvcli.files import images
 from tvcli.files.document import Document
 from tvcli.files.folders import TABLE_SUFFIXES
 from tvcli.files.foreign import refuse_foreign
-from tvcli.files.images.document import ImageDocument
 from tvcli.files.images.formats import ZARR, ZARR_SUFFIX
+from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
 from tvcli.files.source import find_source
 from tvcli.files.target import is_store

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from time import monotonic, sleep
 
-from tvcli.batch.stopping import on_stop
+from tvcli.stopping import on_stop
 
 _NAME_KEPT = 40  # of the target's name, to stay within the file system's limit
 _SCRATCH_NAME = re.compile(r"(?P<prefix>.*)(?P<run>-[0-9a-f]{8})\.(part|part\.part|lock)", re.S)

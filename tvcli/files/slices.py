@@ -11,9 +11,9 @@ from itertools import pairwise
 from tvcli.errors import InputError, TvcliError, collect_warnings, warn
 from tvcli.files import folders
 from tvcli.files.formats import read_document
-from tvcli.files.images.document import ImageDocument
 from tvcli.files.images.formats import NPY
 from tvcli.files.images.guards import check_total
+from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.images.picture import CHANNEL, DEPTH, Page, Picture, Place
 from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.files.slice_names import images_in, slice_targets

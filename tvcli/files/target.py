@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
 
-from tvcli.batch.stopping import on_stop
 from tvcli.errors import OutputError
 from tvcli.files.options import STANDARD_STREAM
 from tvcli.files.scratch import scratch_beside as scratch_beside
+from tvcli.stopping import on_stop
 
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _STORE_MARKS = ("zarr.json", ".zarray", ".zgroup")

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 from tvcli.batch.executors import LOCAL_CLUSTER, Executor, InProcess, Lost, open_executor
-from tvcli.batch.stopping import on_stop
 from tvcli.cli import terminal
 from tvcli.cli.job import NOT_CONVERGED, Flags, Job, Outcome, Progress, Work, status_of
 from tvcli.cli.running.planning import Plan
@@ -15,6 +14,7 @@ from tvcli.errors import TvcliError, UsageError, collect_warnings
 from tvcli.files.scratch import remove_abandoned
 from tvcli.files.target import check_writable, is_stream, make_folder
 from tvcli.kernels.threads import usable_cores
+from tvcli.stopping import on_stop
 
 Split = Callable[[Job, Progress, Executor], Outcome | None]
 """Does one large input in pieces, on the executor; None if the input needs no splitting."""

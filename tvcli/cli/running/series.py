@@ -18,9 +18,9 @@ from tvcli.cli.terminal import show_warning
 from tvcli.cli.work.large import scratch_site
 from tvcli.errors import InputError, TvcliError, UsageError, collect_warnings, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.stores.document import StoredDocument
 from tvcli.files.stores.opening import open_input
 from tvcli.files.stores.store import Store
+from tvcli.files.stores.stored_document import StoredDocument
 from tvcli.files.target import is_stream, scratch_beside
 from tvcli.model.problem import Problem
 

@@ -22,7 +22,7 @@ from tvcli.cli.work.summary import (
 )
 from tvcli.files.document import Document, Part
 from tvcli.files.formats import check_target, write_document
-from tvcli.files.images.document import ImageDocument
+from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.options import WriteOptions
 from tvcli.model.result import Result
 

@@ -14,7 +14,6 @@ import numpy as np
 from tvcli.analysis.arguments import solver_options
 from tvcli.analysis.choice import Choice, choose_lambda
 from tvcli.analysis.denoising import settle_lambda, warn_unless_converged
-from tvcli.batch.disk import Window, shape_of
 from tvcli.batch.footprint import solving_bytes
 from tvcli.batch.memory import size_text
 from tvcli.batch.pages import PageTask, solve_page
@@ -29,9 +28,10 @@ from tvcli.errors import InputError, OutputError, UsageError, warn
 from tvcli.files.document import Part
 from tvcli.files.formats import changes_kind, check_target
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.stores.document import Canvas, Solution, StoredDocument
 from tvcli.files.stores.store import Store
+from tvcli.files.stores.stored_document import Canvas, Solution, StoredDocument
 from tvcli.methods import registry
+from tvcli.model.disk import Window, shape_of
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 

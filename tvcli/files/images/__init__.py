@@ -23,8 +23,8 @@ def is_image(head: bytes) -> bool:
 
 
 def read_image(source: Source, options: ReadOptions) -> Document:
-    from tvcli.files.images.document import ImageDocument
     from tvcli.files.images.guards import decoding
+    from tvcli.files.images.image_document import ImageDocument
     from tvcli.files.images.picture import Picture
     from tvcli.files.images.sidecars import with_sidecars
 
@@ -45,7 +45,7 @@ def read_image(source: Source, options: ReadOptions) -> Document:
 def array_document(values: NDArray[Any]) -> Document:
     """The document that a .npy file of these values would give."""
     from tvcli.files.images.axes import picture_of
-    from tvcli.files.images.document import ImageDocument
+    from tvcli.files.images.image_document import ImageDocument
     from tvcli.files.images.npy import check_array
 
     check_array(values.shape, values.dtype, values.size)

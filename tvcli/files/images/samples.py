@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from tvcli.batch.disk import SLAB_SAMPLES, slabs, whole
 from tvcli.errors import warn
 from tvcli.files.images.audit import Audit
 from tvcli.files.images.formats import TIFF, Format
 from tvcli.files.images.missing import Mask, holds, missing_in, reserved_in, spare_value
 from tvcli.files.images.picture import CHANNEL, Missing, Page, Pixels, full_scale
+from tvcli.model.disk import SLAB_SAMPLES, slabs, whole
 from tvcli.model.problem import Array
 
 _ROUNDING = 0.75  # an overshoot of less than a level is not worth a warning

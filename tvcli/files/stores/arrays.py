@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
-from tvcli.batch.disk import DiskArray, slabs, whole
 from tvcli.files.images import npy
 from tvcli.files.images.axes import paged_shape, picture_of_planes, unnamed
 from tvcli.files.images.formats import NPY
 from tvcli.files.images.picture import NONE_STATED, Axis, Missing, Picture, Pixels
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
+from tvcli.model.disk import DiskArray, slabs, whole
 
 
 def picture_on(

@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from tvcli.batch.disk import DiskArray, Window, shape_of
 from tvcli.files.images.formats import Format
 from tvcli.files.images.picture import Picture, Pixels
+from tvcli.model.disk import DiskArray, Window, shape_of
 
 BLOCK_BYTES = 1 << 22  # of pixels that are copied at a time
 

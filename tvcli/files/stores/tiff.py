@@ -10,7 +10,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffPage
 
-from tvcli.batch.disk import DiskArray, slabs, whole
 from tvcli.files.images import tiff_reader
 from tvcli.files.images.axes import order_of
 from tvcli.files.images.formats import TIFF
@@ -21,6 +20,7 @@ from tvcli.files.images.tiff_segments import Segments, has_gaps, segments_of
 from tvcli.files.images.tiff_writer import stored_shape
 from tvcli.files.stores.arrays import picture_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
+from tvcli.model.disk import DiskArray, slabs, whole
 
 _STRIP_BYTES = 1 << 18
 

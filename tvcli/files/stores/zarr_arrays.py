@@ -7,7 +7,6 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
-from tvcli.batch.disk import DiskArray, slabs, whole
 from tvcli.errors import InputError, UsageError
 from tvcli.files.images import npy
 from tvcli.files.images.axes import order_of, picture_of
@@ -18,6 +17,7 @@ from tvcli.files.stores.arrays import picture_on, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Store
 from tvcli.files.stores.zarr_notes import KNOWN, axes_of, keywords_for, missing_of
 from tvcli.files.target import draft_of
+from tvcli.model.disk import DiskArray, slabs, whole
 
 _CHUNK_SAMPLES = 1 << 18
 _CHUNKS_AT_ONCE = 2  # each is held twice while it is coded

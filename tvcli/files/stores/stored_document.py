@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.batch.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
 from tvcli.files.document import Part
 from tvcli.files.images import npy
 from tvcli.files.images.axes import array_shape
 from tvcli.files.images.conversion import choose_depth
-from tvcli.files.images.document import ImageDocument
 from tvcli.files.images.formats import TIFF, ZARR, Format, format_for
+from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.images.layout import Selection
 from tvcli.files.images.picture import Notes, Page, Picture
 from tvcli.files.images.samples import hidden_in, values_of
@@ -25,6 +24,7 @@ from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.files.stores.arrays import planes_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
 from tvcli.files.target import draft_of, is_stream, open_target
+from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
 from tvcli.model.problem import Array
 
 Solution = Callable[[Window], Array]
