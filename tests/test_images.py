@@ -367,3 +367,16 @@ def test_pnm_keeps_its_maximum(tmp_path):
     (tmp_path / "in.pgm").write_bytes(b"P2\n# by hand\n2 1\n1023\n5 1023\n")
     out, _ = rewrite(tmp_path / "in.pgm", tmp_path / "out.pgm")
     assert out.read_bytes() == b"P5\n2 1\n1023\n\x00\x05\x03\xff"
+
+
+@pytest.mark.parametrize("names", ["a.npy -o o.tif", "a.npy -o o.npy", "a.csv -o o.npy"])
+def test_digits_draws_a_warning_where_no_text_is_written(cli, tmp_path, names):
+    np.save("a.npy", np.eye(5))
+    (tmp_path / "a.csv").write_text("1\n2\n4\n")
+    assert "--digits applies to tables only" in cli(f"denoise {names} -l 1 --digits 3").stderr
+
+
+def test_an_image_is_not_written_as_a_well_log(cli, tmp_path):
+    np.save("a.npy", np.eye(5))
+    assert "well log" in cli("denoise a.npy -l 1 -o o.LAS", status=2).stderr
+    assert not (tmp_path / "o.LAS").exists()

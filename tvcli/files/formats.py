@@ -53,6 +53,8 @@ def check_target(document: Document, target: str | None, options: WriteOptions) 
             warn("--dtype applies to images and arrays only, and was ignored")
         document.check_target(target or STANDARD_STREAM, options)
     elif not _is_table(document):
+        if (target or "").lower().endswith((".las", ".las.gz")):
+            raise UsageError(f"only a well log can be written as LAS; write .csv, not {target}")
         if len(parts) > 1 or parts[0].color or parts[0].values.ndim > 2:
             raise UsageError(
                 f"a table cannot hold colour or pages; write .tif or .npy, not {target}"
@@ -73,7 +75,8 @@ def write_document(
         if options.append:
             warn(f"--append applies to tables, and {target} holds only the results")
         array = results[0] if len(results) == 1 else np.column_stack(results)
-        images.array_document(array).write(str(target), [array], WriteOptions(dtype=options.dtype))
+        writing = WriteOptions(dtype=options.dtype, digits=options.digits)
+        images.array_document(array).write(str(target), [array], writing)
     else:
         from tvcli.files.tables import write_columns
 

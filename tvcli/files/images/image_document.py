@@ -123,7 +123,12 @@ class ImageDocument:
     ) -> None:
         """Tell what the painted pages and the format have lost, and write them."""
         wanted, picture = painter.wanted, replace(self._picture, pages=pages)
-        for flag in ["--append"] * options.append + ["--keep-format"] * options.keep_format:
+        given = {
+            "--append": options.append,
+            "--keep-format": options.keep_format,
+            "--digits": options.digits is not None,
+        }
+        for flag in filter(given.get, given):
             warn(f"{flag} applies to tables only, and was ignored")
         left = [] if _takes_sidecars(target, wanted) else picture.sidecars.values()
         for feature in (*picture.lost, *map(os.path.basename, left)):
