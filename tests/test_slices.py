@@ -183,3 +183,9 @@ def test_a_volume_too_large_for_memory_is_refused(cli):
 def test_doubtful_numbering_draws_a_warning(cli, numbers, words):
     save_slices("in", numbers=numbers)
     assert words in cli("denoise in --stack volume -l 1 -o v.npy").stderr
+
+
+def test_one_file_is_said_to_lose_their_sidecars(cli, expected):
+    Path("in/z9.tfw").write_text("1\n0\n0\n-1\n5\n5\n")
+    assert "such as z9.tfw" in cli("denoise in --stack volume -l 10 -o v.tif").stderr
+    assert "warning" not in cli("denoise in --stack volume -l 10 --out-dir out").stderr

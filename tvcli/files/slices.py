@@ -126,6 +126,8 @@ def _piled(slices: Sequence[Picture]) -> Picture:
             place = place._replace(position=position, voxel=voxel)
             pages.append(replace(page, place=place, native=None))
     lost = {feature: None for one in slices for feature in (*one.lost, *one.native_only)}
+    if beside := [path for one in slices for path in one.sidecars.values()]:
+        lost[f"sidecar files, such as {os.path.basename(beside[0])}"] = None
     first, shape = slices[0], None
     if first.shape and len(first.pages) > 1:
         # In the order of the pages, which need not be that of the slice's own array.
