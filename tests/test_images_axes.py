@@ -254,3 +254,32 @@ def raw_behind_a_thumbnail(name):
 def test_a_foreign_format_is_named(cli, content, named):
     content("in.dat") if callable(content) else Path("in.dat").write_bytes(content)
     assert named in cli("denoise in.dat -o out.tif", status=1).stderr
+
+
+@pytest.mark.parametrize("link", ["<UUID>{1}</UUID>", '<UUID FileName="./{0}">\n {1}\n</UUID>'])
+def test_ome_links_may_lack_a_name_or_be_padded(cli, link):
+    files = {f"s_C{c}.ome.tif": f"urn:uuid:0000000{c}-0000-4000-8000-000000000000" for c in (0, 1)}
+    planes = "".join(
+        f'<TiffData FirstC="{c}" PlaneCount="3">{link.format(*file)}</TiffData>'
+        for c, file in enumerate(files.items())
+    )
+    for name, identity in files.items():
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{identity}">'
+            '<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="float" '
+            f'SizeX="9" SizeY="8" SizeZ="3" SizeC="2" SizeT="1">{planes}</Pixels></Image></OME>'
+        )
+        pixels = scene((3, 8, 9))
+        tifffile.imwrite(name, pixels, description=xml, metadata=None, photometric="minisblack")
+    assert "warning" not in cli(f"denoise {' '.join(files)} -l 9 --out-dir out").stderr
+    written = [ome_types.from_xml(tifffile.tiffcomment(f"out/{name}")) for name in files]
+    identities = [ome.uuid for ome in written]
+    assert len({*identities, *files.values()}) == 4
+    for ome in written:
+        assert [run.uuid.value for run in ome.images[0].pixels.tiff_data_blocks] == identities
+
+
+def test_mapinfo_georeferencing_is_said_to_be_lost(cli):
+    tifffile.imwrite("a.tif", scene((8, 9)))
+    Path("a.tab").write_text("!table\n!version 300\n")
+    assert "MapInfo" in cli("denoise a.tif -l 9 -o b.tif").stderr

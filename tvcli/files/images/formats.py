@@ -60,7 +60,7 @@ PNG = Format(
 )
 TIFF = Format(
     "TIFF",
-    (".tif", ".tiff", ".btf", ".tf8"),
+    (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
     rb"II[*+]\0|MM\0[*+]",
     "tiff_reader",
     "tiff_writer",

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tvcli.files.document import Part
 from tvcli.files.images import sidecars
 from tvcli.files.images.axes import array_of, grid_of
 from tvcli.files.images.conversion import check_fit, choose_depth, convert
-from tvcli.files.images.formats import NPY, ZARR, Format, format_for
+from tvcli.files.images.formats import NPY, TIFF, ZARR, Format, format_for
 from tvcli.files.images.guards import cause_of
 from tvcli.files.images.layout import Selection, select_parts
 from tvcli.files.images.picture import OTHER, Page, Picture, Pixels
@@ -50,7 +51,11 @@ class ImageDocument:
             sidecars.check_sidecars(self._picture, target)
         if is_standard_output(target) and os.isatty(1):
             raise UsageError("an image cannot go to a terminal; give -o FILE, or redirect it")
-        if target.lower().endswith((".ome.tif", ".ome.tiff")) and not self._picture.is_ome:
+        if (
+            wanted is TIFF
+            and Path(target).stem.lower().endswith(".ome")
+            and not self._picture.is_ome
+        ):
             warn(f"{target} will hold no OME-XML, since the input has none")
         if wanted is ZARR:
             from tvcli.files.stores.zarr_arrays import check_installed

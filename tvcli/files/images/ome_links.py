@@ -45,9 +45,12 @@ def _repointed(xml: str, source: str, target: str) -> str:
         if not _ROOT.search(xml):
             warn("the output leaves out the OME-XML, which is in another file that cannot be read")
             return ""
-    files = {
-        _attribute(link[2], "FileName"): (link[3] or "").strip() for link in _LINK.finditer(xml)
-    }
+    links = [(_file_of(link), (link[3] or "").strip()) for link in _LINK.finditer(xml)]
+    files = dict(links)
+    if len(set(links)) > 1 and files.keys() == {""}:  # readers find such a set by its UUIDs alone
+        for _, old in set(links):
+            xml = xml.replace(old, uuid.uuid5(uuid.NAMESPACE_URL, old).urn) if old else xml
+        return xml
     own = next((name for name in files if identity and files[name] == identity), None)
     if own is None:
         is_alone = len(files) == 1 and not (identity and any(files.values()))
@@ -68,7 +71,7 @@ def _repointed(xml: str, source: str, target: str) -> str:
     def relink(planes: re.Match[str]) -> str:
         if not (link := _LINK.search(planes[0])):
             return planes[0]
-        if (name := _attribute(link[2], "FileName")) not in names:
+        if (name := _file_of(link)) not in names:
             return ""
         # Without a link, the planes are in the file itself.
         new = f'<{link[1]} FileName="{escape(names[name])}">{identity_of(name)}</{link[1]}>'
@@ -111,6 +114,10 @@ def _master(source: str, name: str) -> str:
             is_tiff = not name.lower().endswith((".ome", ".xml"))
             return str(tiffcomment(path) or "") if is_tiff else path.read_text("utf-8")
     return ""
+
+
+def _file_of(link: re.Match[str]) -> str:
+    return _attribute(link[2], "FileName").removeprefix("./")
 
 
 def _attribute(element: str, name: str) -> str:

@@ -16,9 +16,10 @@ from tvcli.files.target import check_writable, open_target
 
 # Names as GDAL looks for them. For scene.tif, {name} is that, {stem} scene and {ends} tf.
 MASK, _NOTES, _OVERVIEWS = "{name}.msk", "{name}.aux.xml", "{name}.ovr"
+_MAPINFO = "{stem}.tab"
 _PATTERNS = (
     *(MASK, _NOTES, _OVERVIEWS, "{stem}.{ends}w", "{name}w", "{stem}.wld", "{stem}.prj"),
-    *("{stem}.rpb", "{stem}_rpc.txt", "{stem}.imd"),
+    *("{stem}.rpb", "{stem}_rpc.txt", "{stem}.imd", _MAPINFO),
 )
 _STALE = (
     rb'\s*<(MDI key|Item name)="(STATISTICS_\w+|COMPRESSION_REVERSIBILITY)"[^<]*</\w+>'
@@ -34,6 +35,8 @@ class _Reader(Protocol):
 def with_sidecars(picture: Picture, name: str, read_tiff: _Reader) -> Picture:
     found = _beside(name)
     lost = ["overviews (.ovr), which gdaladdo can rebuild"] if found.pop(_OVERVIEWS, None) else []
+    if (tab := found.pop(_MAPINFO, None)) and _content(tab).lower().startswith(b"!table"):
+        lost.append("MapInfo georeferencing (.tab), which names the input")
     first, *others = picture.pages
     missing = first.missing
     if _NOTES in found:
@@ -98,7 +101,7 @@ def following(picture: Picture, target: str) -> Iterator[None]:
     """Drafts of the sidecars, which take their names once the body has written the target."""
     check_sidecars(picture, target)
     for pattern, path in _beside(target).items():
-        if pattern not in picture.sidecars:
+        if pattern not in (*picture.sidecars, _MAPINFO):
             warn(f"{path} is not from this run, yet GDAL will apply it to the output; remove it")
     missing = picture.pages[0].missing
     with ExitStack() as drafts:

@@ -154,7 +154,10 @@ def _ome_places(tiff: TiffFile, pages: Sequence[TiffPage]) -> dict[int, Place]:
 
 
 def _own_uuid(root: "Element", filename: str) -> str | None:
-    files = {uuid.text: uuid.get("FileName") for uuid in root.iterfind(".//{*}TiffData/{*}UUID")}
+    links = root.iterfind(".//{*}TiffData/{*}UUID")
+    files = {
+        (link.text or "").strip(): os.path.basename(link.get("FileName", "")) for link in links
+    }
     if len(files) == 1:
         return next(iter(files))
     return root.get("UUID") or next((uuid for uuid in files if files[uuid] == filename), None)
@@ -168,7 +171,7 @@ def _ome_planes(
     samples = 1 if channel is None else int(channel.get("SamplesPerPixel", 1))
     sizes = [int(pixels.attrib[f"Size{axis}"]) // (samples if axis == "C" else 1) for axis in axes]
     for run in pixels.iterfind("{*}TiffData"):
-        if run.findtext("{*}UUID", own) != own:
+        if (link := run.findtext("{*}UUID")) is not None and link.strip() != own:
             continue
         start = int(np.ravel_multi_index([int(run.get(f"First{axis}", 0)) for axis in axes], sizes))
         first = int(run.get("IFD", 0))
