@@ -369,8 +369,8 @@ def test_pnm_keeps_its_maximum(tmp_path):
     assert out.read_bytes() == b"P5\n2 1\n1023\n\x00\x05\x03\xff"
 
 
-@pytest.mark.parametrize("names", ["a.npy -o o.tif", "a.npy -o o.npy", "a.csv -o o.npy"])
-def test_digits_draws_a_warning_where_no_text_is_written(cli, tmp_path, names):
+@pytest.mark.parametrize("names", ["a.npy -o o.tif", "a.npy -o o.csv", "a.csv -o o.npy"])
+def test_digits_draws_a_warning_unless_a_table_is_rewritten(cli, tmp_path, names):
     np.save("a.npy", np.eye(5))
     (tmp_path / "a.csv").write_text("1\n2\n4\n")
     assert "--digits applies to tables only" in cli(f"denoise {names} -l 1 --digits 3").stderr

@@ -80,6 +80,8 @@ def write_document(
     else:
         from tvcli.files.tables import write_columns
 
+        if options.digits is not None:
+            warn("--digits applies to tables only, and was ignored, since the input is an array")
         kept = [document.parts[0].values] if options.append else []
         columns = dict(enumerate(np.column_stack([*kept, results[0]]).T))
         write_columns(target or STANDARD_STREAM, {str(k): c for k, c in columns.items()}, False)
