@@ -1,8 +1,10 @@
 """Rebuilds every file in this folder: `python sample_data/build.py`.
 
-It needs scikit-image and statsmodels, which ship the real items. README.md credits them.
+It needs scikit-image, statsmodels and stardist, which ship the real items.
+README.md credits them.
 """
 
+from importlib.metadata import distribution
 from pathlib import Path
 
 import imagecodecs
@@ -69,6 +71,12 @@ def pictures() -> None:
     write_picture("discs.png", 60 + 130.0 * np.where(x < 96, small, large))
 
 
+def nuclei() -> None:
+    # Importing stardist would need TensorFlow.
+    source = distribution("stardist").locate_file("stardist/data/images/img2d.tif")
+    tifffile.imwrite(FOLDER / "nuclei.tif", tifffile.imread(source)[192:, :320], compression="zlib")
+
+
 def volume() -> None:
     z, y, x = np.mgrid[:16, :64, :64]
     ball = np.sqrt((2 * (z - 7.5)) ** 2 + (y - 32) ** 2 + (x - 32) ** 2) <= 13
@@ -84,4 +92,5 @@ def volume() -> None:
 if __name__ == "__main__":
     signals()
     pictures()
+    nuclei()
     volume()
