@@ -9,7 +9,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tvcli
 from tests.conftest import SAMPLES
-from tvcli.methods import pdhg
+from tvcli.methods.pdhg_state import State
 
 
 def noise(shape, seed=0):
@@ -123,13 +123,13 @@ def test_steps_finds_the_real_jumps():
 
 
 def test_choosing_costs_less_than_four_more_solves(monkeypatch):
-    updates, advance = [], pdhg.State.advance
+    updates, advance = [], State.advance
 
     def counted(state, problem, steps, threads):
         updates.append(len(steps) * state.values.size)
         advance(state, problem, steps, threads)
 
-    monkeypatch.setattr(pdhg.State, "advance", counted)
+    monkeypatch.setattr(State, "advance", counted)
     data = CAMERA + 25 * noise(CAMERA.shape)
     result = tvcli.denoise(data)
     assert sum(updates) <= 5 * result.iterations * data.size
@@ -180,6 +180,7 @@ def test_whole_numbers_and_heavy_tails_are_smoothed_nearly_as_well_as_can_be(deg
     assert errors[0] < 1.4 * min(errors)
 
 
+@pytest.mark.filterwarnings("ignore:it has spikes")
 @pytest.mark.parametrize("fill_value", [1e9, 1e15, 1e20, 9.97e36])
 def test_one_wild_value_does_not_sway_a_signals_choice(fill_value):
     data = STEPS + noise(STEPS.shape)

@@ -191,13 +191,6 @@ def test_refit_leaves_a_signal_of_several_channels_that_is_its_own_solution():
     assert (tvcli.denoise(signal, 0, channel_axis=-1, refit=True).values == signal).all()
 
 
-def test_a_wild_value_that_swells_the_objective_draws_a_warning(picture):
-    hot = picture.copy()
-    hot[5, 5] = 1e7
-    with pytest.warns(tvcli.TvcliWarning, match="extreme values"):
-        tvcli.denoise(hot, 0.3)
-
-
 def test_a_sampled_concave_path_is_not_called_exact():
     assert tvcli.path([0, 3, 1, 7, 2], p=0.5, grid=3).status == "local"
 

@@ -308,7 +308,9 @@ def test_real_files_need_no_options(cli, real_data, name):
     result = cli(f"denoise {real_data / name} -o {Path(name).name} --report report.json")
     (line,) = report()
     assert line["converged"] and line["gap"] <= 1e-4 and 0 < line["lambda"] < 10 * line["sigma"]
-    assert result.stderr.count("\n") == 1
+    has_hot_pixels = "m51" in name
+    assert result.stderr.count("\n") == 1 + has_hot_pixels
+    assert ("hot pixels" in result.stderr) == has_hot_pixels
 
 
 def test_methods_lists_the_registry(cli):

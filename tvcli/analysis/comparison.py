@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvcli.analysis import metrics
-from tvcli.analysis.arguments import number, solver_options
-from tvcli.analysis.denoising import settle_lambda
+from tvcli.analysis.arguments import checked_request, number, solver_options
 from tvcli.analysis.posing import ModelKeywords, Posed, pose
 from tvcli.analysis.reference import Yardstick, solve_tightly, unsmoothed
 from tvcli.analysis.standings import Comparison, Run
@@ -21,7 +20,9 @@ from tvcli.methods import registry
 from tvcli.methods.declaration import Method
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
-from tvcli.model.terms import DEFAULT_TOL, Rule, Status
+from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
+from tvcli.tuning.sampling import InMemory
+from tvcli.tuning.tuner import tune
 
 _SHARED_SECONDS = 30.0
 
@@ -37,6 +38,8 @@ def compare(
     data_range: float | None = None,
     sigma: float | None = None,
     rule: Rule = "sure",
+    noise: NoiseModel | None = None,
+    strength: float | None = None,
     scale: float | None = None,
     n_segments: int | None = None,
     tol: float = DEFAULT_TOL,
@@ -65,7 +68,8 @@ def compare(
             reference is smoothed too.
     """
     options = solver_options(tol, max_iter, timeout, threads, settings)
-    l1_implied_by = None if scale is None else "--scale"
+    request = checked_request(lam, sigma, rule, noise, strength, scale, n_segments, settings)
+    l1_implied_by = request.l1_implied_by
     posed = pose(array, l1_implied_by, **model)
     lineup = _line_up(methods, posed.problem)
     own_settings = _share_out(options.settings, lineup)
@@ -79,10 +83,9 @@ def compare(
     data = posed.original()
     judge = None if truth is None else _Judge(truth, data_range, posed, data.shape)
 
-    choice = settle_lambda(
-        posed.problem, lam, sigma, rule, scale, n_segments, options.threads, settings, progress
-    )
-    asked = replace(posed.problem, lam=choice.lam)
+    request = replace(request, may_weigh=all(Feature.WEIGHTS in each.accepts for each in lineup))
+    tuning = tune([InMemory.of(posed.problem)], request, options.threads, progress)
+    asked = tuning.applied_to(posed.problem)
     plain = unsmoothed(asked)
     seconds = options.timeout or _SHARED_SECONDS / len(lineup)
     trials = [
@@ -99,7 +102,8 @@ def compare(
             progress((done + min(share, 1)) / (len(trials) + 1))
 
     def restored(result: Result) -> Result:
-        return replace(result, values=posed.restore(result.values, result.lam), sigma=choice.sigma)
+        values = posed.restore(result.values, result.lam)
+        return replace(result, values=values, sigma=tuning.sigma, noise=tuning.record)
 
     def row(done: int, trial: Trial) -> Run:
         try:

@@ -1,27 +1,27 @@
 """`tvcli.denoise`."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from tvcli.analysis.arguments import count, number, solver_options
-from tvcli.analysis.choice import Choice, choose_lambda
-from tvcli.analysis.posing import ModelKeywords, pose
+from tvcli.analysis.arguments import checked_request, solver_options
+from tvcli.analysis.posing import ModelKeywords, Posed, pose
 from tvcli.analysis.reference import Yardstick, solve_tightly
 from tvcli.analysis.refit import refitted
-from tvcli.analysis.scale import lambda_for_scale
 from tvcli.errors import UsageError, warn
 from tvcli.methods import registry
 from tvcli.methods.driver import Checkpoint, solve
-from tvcli.model.problem import Problem
+from tvcli.methods.protocol import Options
 from tvcli.model.result import Result
-from tvcli.model.terms import DEFAULT_TOL, Rule, Status
+from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
+from tvcli.tuning.request import Request
+from tvcli.tuning.sampling import InMemory, Source, corner_of
+from tvcli.tuning.tuner import Tuning, tune
 
-_LOOSE = 0.01
 _REMEDIES = {
     Status.MAX_ITER: "raise --max-iter or --tol",
     Status.TIMEOUT: "raise --timeout or --tol",
@@ -36,6 +36,8 @@ def denoise(
     *,
     sigma: float | None = None,
     rule: Rule = "sure",
+    noise: NoiseModel | None = None,
+    strength: float | None = None,
     scale: float | None = None,
     n_segments: int | None = None,
     refit: bool = False,
@@ -56,6 +58,9 @@ def denoise(
         array: The data, which is never changed. NaN marks a missing sample.
         lam: Larger is smoother; for `l2` it is in the data's units. "auto" applies `rule` to the
             noise level `sigma`, which is estimated unless given.
+        noise: "auto" measures how the noise depends on the level and how it is correlated;
+            "poisson" and "white" assume. It is "white" if `lam`, `sigma` or `blur` is given.
+        strength: Multiplies the automatic λ.
         scale: In place of `lam`: remove features up to this many samples wide, with `l1`.
         n_segments: In place of `lam`: leave a signal with this many segments.
         refit: Give back the contrast that TV shrinks. The gap is that of the solution before.
@@ -76,17 +81,48 @@ def denoise(
     """
     started = perf_counter()
     options = solver_options(tol, max_iter, timeout, threads, settings)
-    posed = pose(array, None if scale is None else "--scale", **model)
-    solver = registry.choose(method, posed.problem.features)
-    solver.read_settings(options.settings)
-    if refit and posed.problem.fidelity == "l1":
+    request = checked_request(lam, sigma, rule, noise, strength, scale, n_segments, settings)
+    posed = pose(array, request.l1_implied_by, **model)
+    recipe = Recipe(method, options, refit, fill, history)
+    tuning = tune_for([InMemory.of(posed.problem)], request, recipe, progress)
+    return replace(solve_tuned(posed, tuning, recipe, progress), seconds=perf_counter() - started)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to solve, once λ is known."""
+
+    method: str
+    options: Options
+    refit: bool = False
+    fill: bool = False
+    history: bool = False
+
+
+def tune_for(
+    sources: Sequence[Source],
+    request: Request,
+    recipe: Recipe,
+    progress: Callable[[float], None] | None = None,
+) -> Tuning:
+    """What the recipe cannot do is refused first."""
+    problem = corner_of(sources[0])
+    solver = registry.choose(recipe.method, problem.features)
+    solver.read_settings(recipe.options.settings)
+    if recipe.refit and problem.fidelity == "l1":
         raise UsageError("--refit belongs to the l2 model; l1 loses no contrast")
-    choice = settle_lambda(
-        posed.problem, lam, sigma, rule, scale, n_segments, options.threads, settings, progress
-    )
-    problem = replace(posed.problem, lam=choice.lam)
+    request = replace(request, may_weigh=Feature.WEIGHTS in solver.accepts)
+    return tune(sources, request, recipe.options.threads, progress)
+
+
+def solve_tuned(
+    posed: Posed, tuning: Tuning, recipe: Recipe, progress: Callable[[float], None] | None = None
+) -> Result:
+    started, options, tol = perf_counter(), recipe.options, recipe.options.tol
+    problem = tuning.applied_to(posed.problem)
+    solver = registry.choose(recipe.method, problem.features)
     rows, yardstick = [], None
-    if history:
+    if recipe.history:
         reference = solve_tightly(problem, options, lambda share: None)
         yardstick = Yardstick(problem, reference.values)
         started += reference.seconds
@@ -99,46 +135,17 @@ def denoise(
 
     result = solve(problem, solver, options, observe)[0]
     warn_unless_converged(result, tol)
-    _warn_if_outliers_dominate(problem, result, tol)
-    values = refitted(problem, solver, options, result) if refit else result.values
+    values = result.values
+    if recipe.refit:
+        # A signal's segments get the data's own means, whatever the noise's weights.
+        is_exact = result.status is Status.EXACT
+        values = refitted(posed.problem if is_exact else problem, solver, options, result)
     return replace(
-        result,
-        values=posed.restore(values, problem.lam, fill),
-        sigma=choice.sigma,
+        tuning.noted_in(result, values.size if posed.problem.weights is None else None),
+        values=posed.restore(values, problem.lam, recipe.fill),
         history=tuple(rows),
         seconds=perf_counter() - started,
     )
-
-
-def settle_lambda(
-    problem: Problem,
-    lam: float | Literal["auto"] = "auto",
-    sigma: float | None = None,
-    rule: Rule = "sure",
-    scale: float | None = None,
-    n_segments: int | None = None,
-    threads: int = 1,
-    settings: Mapping[str, object] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Choice:
-    """λ, from whichever way of giving it was used. A search only shows that it is under way."""
-    is_automatic = isinstance(lam, str) and lam == "auto"
-    ways = (not is_automatic, scale is not None, n_segments is not None, rule != "sure")
-    if sum(ways) > 1:
-        raise UsageError("give only one of --lambda, --scale, --n-segments and --rule")
-    if not any(ways[:3]):
-        return choose_lambda([problem], sigma, rule, threads, progress and (lambda _: progress(0)))
-    if scale is not None:
-        if problem.p < 1:
-            raise UsageError("with --p below 1 a feature's height matters too, so give --lambda")
-        amount = lambda_for_scale(number("--scale", scale, zero_allowed=True), problem.grid)
-    elif n_segments is not None:
-        from tvcli.analysis.paths import lambda_for_segments
-
-        amount = lambda_for_segments(problem, count("--n-segments", n_segments), settings)
-    else:
-        amount = number("--lambda", lam, zero_allowed=True)
-    return Choice(amount, None if sigma is None else number("--sigma", sigma, zero_allowed=True))
 
 
 def share_done(error: float, tol: float) -> float:
@@ -157,14 +164,3 @@ def warn_unless_converged(result: Result, tol: float) -> None:
         f"{result.method} did not converge ({result.status} after {result.iterations} "
         f"iterations{reached}); {_REMEDIES[result.status]}"
     )
-
-
-def _warn_if_outliers_dominate(problem: Problem, result: Result, tol: float) -> None:
-    """The gap is relative to the objective, which one wild value can swell."""
-    error = result.rms_error or 0
-    is_loose = result.status is Status.CONVERGED and error > _LOOSE * problem.lam
-    if is_loose and tol <= DEFAULT_TOL and error > _LOOSE * problem.usual_span:
-        warn(
-            f"a few extreme values dominate the objective, so the rest may be off by {error:.2g} "
-            "(RMS); declare them with --missing, or lower --tol"
-        )

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tvcli.analysis.arguments import count, number, solver_options
-from tvcli.analysis.choice import Choice, choose_lambda
+from tvcli.analysis.arguments import checked_request, count, number, solver_options
 from tvcli.analysis.posing import ModelKeywords, Posed, pose
-from tvcli.analysis.scale import lambda_for_scale
 from tvcli.analysis.sweeps import Grid, Sweep, grid_points, misfit_and_tv
 from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
-from tvcli.methods.driver import solve
 from tvcli.methods.protocol import Options
 from tvcli.methods.traces import NEVER, Trace
 from tvcli.model.problem import Array, Problem
-from tvcli.model.segments import segment_starts
-from tvcli.model.terms import DEFAULT_TOL, Rule, Status
+from tvcli.model.terms import DEFAULT_TOL, NoiseModel, Rule, Status
+from tvcli.tuning.sampling import InMemory
+from tvcli.tuning.scale import lambda_for_scale
+from tvcli.tuning.segment_count import lambda_in
+from tvcli.tuning.tuner import Tuning, tune
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,7 @@ class Path:
     seconds: float
     posed: Posed
     _source: Trace | Sweep
-    _choose: Callable[[], Choice] = field(default=lambda: Choice(0.0, None))
+    _choose: Callable[[], Tuning] = field(default=lambda: Tuning(0.0))
 
     def __repr__(self) -> str:
         rows = f"{len(self.lambdas)} {'sampled ' * self.sampled}rows"
@@ -69,12 +69,16 @@ class Path:
 
     @property
     def lam(self) -> float:
-        """What `denoise` would choose. It is found when first asked for."""
+        """The automatic choice. It is found when first asked for."""
         return self._choose().lam
 
     @property
     def sigma(self) -> float | None:
         return self._choose().sigma
+
+    @property
+    def noise(self) -> Mapping[str, Any] | None:
+        return self._choose().record
 
     def at(self, lam: float, fill: bool = False) -> Array:
         """The solution, in the input's shape; NaN where that was NaN, unless `fill`."""
@@ -97,7 +101,7 @@ class Path:
     def lambda_for_segments(self, segments: int) -> float:
         """A λ for the least smoothed solution with that many segments."""
         trace = self._trace("--n-segments")
-        return _lambda_in(trace, self.posed.problem, count("--n-segments", segments))
+        return lambda_in(trace, self.posed.problem, count("--n-segments", segments))
 
     def merges(self) -> Columns:
         """Each jump of the data, the most persistent first.
@@ -135,6 +139,8 @@ def path(
     *,
     sigma: float | None = None,
     rule: Rule = "sure",
+    noise: NoiseModel | None = None,
+    strength: float | None = None,
     grid: Grid | None = None,
     method: str = registry.AUTO,
     tol: float = DEFAULT_TOL,
@@ -149,7 +155,8 @@ def path(
 
     Args:
         array: The data, which is never changed. NaN marks a missing sample.
-        sigma: With `rule`, it decides the automatic λ that `Path.lam` marks.
+        sigma: With `rule`, `noise` and `strength`, it decides the automatic λ that `Path.lam`
+            marks. The noise sets no weights here: the path is that of the problem as given.
         grid: Sample the path at this many λ, or at (low, high) or (low, high, how many), spaced
             logarithmically. Images, volumes, `blur`, `beta` and `huber` are always sampled.
         **model: These and the other keywords are those of `denoise`.
@@ -160,8 +167,10 @@ def path(
     """
     options = solver_options(tol, max_iter, timeout, threads, settings)
     posed = pose(array, **model).detached()
-    choose = cache(partial(choose_lambda, [posed.problem], sigma, rule, options.threads))
-    if sigma is not None or rule != "sure":
+    request = checked_request(sigma=sigma, rule=rule, noise=noise, strength=strength)
+    unweighted = replace(request, may_weigh=False)
+    choose = cache(partial(tune, [InMemory.of(posed.problem)], unweighted, options.threads))
+    if request != checked_request():
         choose()  # so that a mistake in them is refused before the work
     solver = choose_method(posed.problem, method, grid)
     if grid is None and solver.traces_path:
@@ -223,18 +232,6 @@ def swept(
     )
 
 
-def lambda_for_segments(
-    problem: Problem, segments: int, settings: Mapping[str, object] | None = None
-) -> float:
-    """`Path.lambda_for_segments`, for a problem. Settings of other methods are ignored."""
-    method = choose_method(problem, registry.AUTO, None)
-    if not method.traces_path:
-        raise UsageError("--n-segments is for signals, without --blur, --beta or --huber")
-    names = {setting.name for setting in method.settings}
-    own = {name: value for name, value in (settings or {}).items() if name in names}
-    return _lambda_in(_trace(problem, method, Options(settings=own)), problem, segments)
-
-
 def needs_exact_path(flag: str) -> UsageError:
     return UsageError(
         f"{flag} needs the exact path of a signal; "
@@ -245,26 +242,6 @@ def needs_exact_path(flag: str) -> UsageError:
 def _trace(problem: Problem, method: Method, options: Options) -> Trace:
     options = replace(options, settings=method.read_settings(options.settings))
     return method.load().trace(problem, options)
-
-
-def _lambda_in(trace: Trace, problem: Problem, wanted: int) -> float:
-    counts, lambdas = trace.rows["segments"], trace.rows["lam"]
-    row = int(np.count_nonzero(counts > wanted))
-    if row == len(counts) or counts[row] != wanted:
-        nearest = counts[max(row - 1, 0) : row + 1]
-        limit = "at most " if row == 0 else "at least " if row == len(counts) else ""
-        raise UsageError(
-            f"no λ gives {wanted} segment{'s' * (wanted != 1)}; "
-            f"ask --n-segments for {limit}{' or '.join(map(str, nearest))}"
-        )
-    lam = float(lambdas[row])
-    halfway = (lam + float(lambdas[row + 1])) / 2 if row + 1 < len(counts) else 1.5 * lam
-    if problem.fidelity == "l1":
-        # The solution is the same all along, and at the critical value it is not unique.
-        return halfway if lam else 0.0
-    # At the critical value itself, rounding may leave the last gap just open.
-    solved = solve(replace(problem, lam=lam), registry.find("direct"), Options())[0]
-    return lam if len(segment_starts(solved.values)) == wanted else min(lam * (1 + 1e-9), halfway)
 
 
 def _usual_range(problem: Problem) -> tuple[float, float]:

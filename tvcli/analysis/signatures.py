@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from tvcli.analysis.arguments import number, solver_options
 from tvcli.analysis.paths import Columns, Path, choose_method, swept, traced
 from tvcli.analysis.posing import ModelKeywords, pose
-from tvcli.analysis.scale import lambda_for_scale
 from tvcli.analysis.spectra import Peak, Spectrum, spectrum_of
 from tvcli.analysis.sweeps import Grid, grid_points, unresolved
 from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.model.problem import Array
 from tvcli.model.terms import DEFAULT_TOL
+from tvcli.tuning.scale import lambda_for_scale
 
 if TYPE_CHECKING:
     import pandas as pd

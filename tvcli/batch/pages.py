@@ -1,24 +1,24 @@
 """A part that fits in memory, of a file that does not: it is solved whole, by any method."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from tvcli.analysis.denoising import denoise
-from tvcli.batch.stored_problem import Samples
+from tvcli.analysis.denoising import Recipe, solve_tuned
+from tvcli.batch.stored_problem import Model, Samples
 from tvcli.batch.tiling import Field
 from tvcli.errors import collect_warnings
 from tvcli.model.disk import whole
 from tvcli.model.result import Result
+from tvcli.tuning.tuner import Tuning
 
 
 @dataclass(frozen=True, eq=False)
 class PageTask:
     samples: Samples
-    keywords: Mapping[str, Any]
-    """For `denoise`."""
+    model: Model
+    tuning: Tuning
+    recipe: Recipe
     field: Field
     """Of one tile, for the solution."""
 
@@ -31,8 +31,7 @@ def solve_page(task: PageTask) -> tuple[Result | None, int, list[str]]:
     if (gaps if hidden is None else gaps | hidden).all():
         return None, missing, []
     weights = ~hidden if hidden is not None and hidden.any() else None
-    keywords: dict[str, Any] = {**task.keywords, "channel_axis": 0, "weights": weights}
     with collect_warnings() as warnings:
-        result = denoise(values, **keywords)
+        result = solve_tuned(task.model.posed(values, weights), task.tuning, task.recipe)
     task.field.write((0,) * len(task.samples.grid), result.values)
     return replace(result, values=np.empty(0)), missing, warnings

@@ -1,23 +1,22 @@
 """The problem for data that stays on disk: posed from one pass over it, and read by windows."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.analysis.crops import crop_windows
-from tvcli.analysis.posing import OPPONENT_BASIS, ModelKeywords, pose
+from tvcli.analysis.posing import OPPONENT_BASIS, ModelKeywords, Posed, pose
 from tvcli.errors import InputError
-from tvcli.model.disk import SLAB_SAMPLES, Window, slabs, whole, within
+from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole, within
 from tvcli.model.problem import Array, Problem
+from tvcli.tuning.tuner import Tuning
+from tvcli.tuning.weighting import REACH, is_opponent
 
 Mask = NDArray[np.bool_]
 
 _SCATTERED = 4096
-_CROP_SHAPES = {2: (32, 512), 3: (16, 32, 64)}
 
 
 class Samples(Protocol):
@@ -40,10 +39,10 @@ class Model:
     keywords: ModelKeywords
     l1_implied_by: str | None
 
-    def pose(self, values: NDArray[Any]) -> Problem:
+    def posed(self, values: NDArray[Any], weights: Mask | None = None) -> Posed:
         """For values whose first axis is the channels."""
-        keywords: ModelKeywords = {**self.keywords, "channel_axis": 0}
-        return pose(values, self.l1_implied_by, **keywords).problem
+        keywords: ModelKeywords = {**self.keywords, "channel_axis": 0, "weights": weights}
+        return pose(values, self.l1_implied_by, **keywords)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,25 +122,92 @@ class StoredProblem:
     """For each channel's unseen samples."""
     fits_float32: bool
     """Whether float32 holds the data exactly."""
+    has_unseen: bool
+    origin: Array
+    """The colour about which RGB is turned into the opponent basis."""
+    noise_weights: DiskArray | None = None
+    """Those that the noise's level sets."""
+    lifts: Array | None = None
 
     @classmethod
-    def of(cls, samples: Samples, found: Survey, model: Model, lam: float) -> "StoredProblem":
+    def of(cls, samples: Samples, found: Survey, model: Model) -> "StoredProblem":
         """A few samples with the data's extremes and its kind of gaps are posed as it would be."""
         channels = samples.channels
         values = np.stack([found.low, found.high, found.low], axis=1)[:channels]
         if found.has_unseen:
             values[: 1 if found.has_partly_seen else None, -1] = np.nan
         column = (channels, -1, *[1] * (len(samples.grid) - 1))
-        miniature = model.pose(values.reshape(column))
-        rows = slice(3, None) if _is_opponent(miniature) else slice(channels)
+        posed = model.posed(values.reshape(column))
+        miniature, origin = (
+            posed.problem,
+            np.zeros(3) if posed.origin is None else posed.origin.ravel(),
+        )
+        rows = slice(3, None) if is_opponent(miniature) else slice(channels)
         bounds = np.stack([found.low[rows], found.high[rows]], axis=1)
+        if posed.origin is not None:  # the survey's own turning has rounded them
+            reach = np.abs(OPPONENT_BASIS) @ (found.high - found.low)[:3] / 2
+            bounds = np.column_stack([-reach, reach])
         data = np.where(np.isnan(found.scattered), found.mean[:, None], found.scattered)
-        data = (_turned(OPPONENT_BASIS, data) if _is_opponent(miniature) else data).reshape(column)
-        weights = np.ones_like(data) if found.has_unseen else None
-        miniature = replace(miniature, lam=lam, data=data, weights=weights)
+        data = (
+            _turned(OPPONENT_BASIS, data - origin[:, None]) if is_opponent(miniature) else data
+        ).reshape(column)
+        weights = None
+        if found.has_unseen:  # the steps depend on there being a weight of 0
+            weights = np.ones_like(data)
+            weights.flat[0] = 0
+        miniature = replace(miniature, data=data, weights=weights)
         vars(miniature)["bounds"] = bounds
         return cls(
-            samples, miniature, found.mean, found.fits_float32 and not _is_opponent(miniature)
+            samples,
+            miniature,
+            found.mean,
+            found.fits_float32 and not is_opponent(miniature),
+            found.has_unseen,
+            origin.reshape(3, *[1] * len(samples.grid)),
+        )
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return self.samples.grid
+
+    def crop(self, window: Window) -> Problem:
+        """The problem as it is in memory, on a window."""
+        data = np.empty((self.samples.channels, *shape_of(window)))
+        weights = np.empty(data.shape) if self.has_unseen else None
+        self.read_into(data, weights, window)
+        if len(data) == 1:
+            data, weights = data[0], None if weights is None else weights[0]
+        return replace(self.miniature, data=data, weights=weights)
+
+    def tuned(self, tuning: Tuning, scratch: str) -> "StoredProblem":
+        """With λ, and with any weights that the noise sets, which are kept in that file."""
+        miniature, bounds = replace(self.miniature, lam=tuning.lam), self.miniature.bounds
+        if tuning.lifts is None or not tuning.weighs(miniature):
+            vars(miniature)["bounds"] = bounds
+            return replace(self, miniature=miniature)
+        channels, grid = self.samples.channels, self.grid
+        stored = DiskArray(scratch, (channels, *grid), np.dtype(np.float32))
+        typical, least = [], math.inf
+        for slab in slabs(whole(grid), max(1, 4 * SLAB_SAMPLES // channels)):
+            *planes, rows, columns = slab
+            around = (*planes, _widened(rows, grid[-2]), _widened(columns, grid[-1]))
+            weights = tuning.weights_for(self.crop(around)).reshape(-1, *shape_of(around))
+            stored[slice(0, channels), *slab] = weights = weights[:, *within(slab, around)]
+            typical.append(
+                weights.reshape(channels, -1)[:, :: math.prod(grid) // _SCATTERED | 1].copy()
+            )
+            least = min(least, float(weights.min()))
+        scattered = np.hstack(typical)
+        picks = np.linspace(0, scattered.shape[1] - 1, miniature.data[0].size).astype(int)
+        miniature = replace(
+            miniature, weights=miniature.weighted(scattered[:, picks].reshape(miniature.data.shape))
+        )
+        most_lifts = tuning.lifts / least
+        vars(miniature)["bounds"] = bounds + np.column_stack(
+            [np.minimum(most_lifts, 0), np.maximum(most_lifts, 0)]
+        )
+        return replace(
+            self, miniature=miniature, fits_float32=False, noise_weights=stored, lifts=tuning.lifts
         )
 
     @property
@@ -168,14 +234,19 @@ class StoredProblem:
                 unseen = np.isnan(values)
                 weights[place] = ~unseen
                 values = np.where(unseen, stand_in, values)
-            is_turned = _is_opponent(self.miniature)
-            data[place] = _turned(OPPONENT_BASIS, values) if is_turned else values
+            is_turned = is_opponent(self.miniature)
+            values = _turned(OPPONENT_BASIS, values - self.origin) if is_turned else values
+            if self.noise_weights and self.lifts is not None and weights is not None:
+                by_level = self.noise_weights[slice(0, len(values)), *slab]
+                values = values + self.lifts.reshape(stand_in.shape) / by_level
+                weights[place] *= by_level
+            data[place] = values
 
     def restore(self, solution: Array | None, window: Window, fill: bool) -> Array:
         """A window of the solution in the data's colours. None stands for the data itself."""
-        if solution is not None and _is_opponent(self.miniature):
-            solution = _turned(OPPONENT_BASIS.T, solution)
-        if solution is not None and (fill or not self.is_weighted):
+        if solution is not None and is_opponent(self.miniature):
+            solution = _turned(OPPONENT_BASIS.T, solution) + self.origin
+        if solution is not None and (fill or not self.has_unseen):
             return solution
         values = self.samples.read(window)[0].astype(np.float64)
         if solution is None:
@@ -185,34 +256,12 @@ class StoredProblem:
         return solution if fill else np.where(np.isnan(values), np.nan, solution)
 
 
-def crops_of(samples: Samples, model: Model, pixels: int) -> list[Problem]:
-    """About that many pixels from all over the grid, or from where it has any values."""
-    grid = samples.grid
-    windows: Sequence[Window] = [whole(grid)]
-    if math.prod(grid) > pixels:
-        crop = tuple(map(min, grid, _CROP_SHAPES[len(grid)]))
-        # A thin grid gives longer crops, so that there are never many tiny ones.
-        stretch = math.prod(_CROP_SHAPES[len(grid)]) // math.prod(crop)
-        longest = grid.index(max(grid))
-        crop = (*crop[:longest], min(crop[longest] * stretch, max(grid)), *crop[longest + 1 :])
-        windows = crop_windows(grid, crop, max(1, pixels // math.prod(crop)))
-
-    def posed(windows: Sequence[Window]) -> list[Problem]:
-        crops = (_seen_only(*samples.read(window)) for window in windows)
-        seen = [crop for crop in crops if not np.isnan(crop).reshape(len(crop), -1).all(1).any()]
-        if any(np.isinf(crop).any() for crop in seen):
-            survey(samples)  # it names the place
-        return [model.pose(crop) for crop in seen]
-
-    return posed(windows) or posed([survey(samples).fullest])
+def _widened(span: slice, size: int) -> slice:
+    return slice(max(span.start - REACH, 0), min(span.stop + REACH, size))
 
 
 def _seen_only(values: NDArray[Any], hidden: Mask | None) -> NDArray[Any]:
     return values if hidden is None else np.where(hidden, np.nan, values)
-
-
-def _is_opponent(problem: Problem) -> bool:
-    return len(set(problem.channel_gains)) > 1
 
 
 def _turned(basis: Array, channels: NDArray[Any]) -> Array:

@@ -9,14 +9,18 @@ from tvcli.errors import InputError, UsageError, warn
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
 
 if TYPE_CHECKING:
+    from tvcli.analysis.denoising import Recipe
     from tvcli.analysis.posing import ModelKeywords
     from tvcli.files.document import Document, Part
     from tvcli.model.result import Result
+    from tvcli.tuning.request import Request
 
 Flags = Mapping[str, Any]
 Chosen = TypeVar("Chosen", ReadOptions, WriteOptions)
 
 FAILED, WRONG_USAGE, NOT_CONVERGED = 1, 2, 3
+
+STRENGTH_FLAGS = ("lam", "sigma", "rule", "noise", "strength", "scale", "n_segments")
 
 _BUILT_IN_BLURS = ("gaussian:", "box:")
 
@@ -59,6 +63,18 @@ class Job:
         keywords = self.pick("tol", "max_iter", "timeout", "threads")
         return {**keywords, "settings": dict(self.flags["settings"])}
 
+    def request(self) -> "Request":
+        from tvcli.analysis.arguments import checked_request
+
+        return checked_request(**self.pick(*STRENGTH_FLAGS), settings=dict(self.flags["settings"]))
+
+    def recipe(self) -> "Recipe":
+        from tvcli.analysis.arguments import solver_options
+        from tvcli.analysis.denoising import Recipe
+
+        switches = (bool(self.flags.get(name)) for name in ("refit", "fill", "history"))
+        return Recipe(self.flags["method"], solver_options(**self.solver_keywords()), *switches)
+
     def model_keywords(self, part: "Part") -> "ModelKeywords":
         flags = self.flags
         color = flags["color"]
@@ -95,7 +111,7 @@ class Job:
         }
         for key in (
             *("method", "lambda", "sigma", "beta", "objective", "gap", "residual", "rms_error"),
-            *("status", "converged", "iterations", "seconds"),
+            *("status", "converged", "iterations", "seconds", "noise"),
         ):
             line[key] = getattr(result, "lam" if key == "lambda" else key, None)
         return line | known

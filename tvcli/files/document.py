@@ -49,6 +49,10 @@ class Part:
     """Parts of one family, such as the pages of one channel, share one automatic λ."""
 
     @property
+    def grid(self) -> tuple[int, ...]:
+        return self.values.shape[:-1] if self.color else self.values.shape
+
+    @property
     def missing(self) -> int:
         # The minimum needs no memory, which matters for an array that stays on disk.
         return int(np.isnan(self.values).sum()) if np.isnan(self.values.min()) else 0

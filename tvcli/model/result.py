@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from tvcli.model.problem import Array
 from tvcli.model.terms import Status
@@ -16,6 +17,8 @@ class Result:
     lam: float
     sigma: float | None = None
     """The noise level, as given or as estimated for automatic λ; else None."""
+    noise: Mapping[str, Any] | None = field(default=None, repr=False)
+    """What was found of the noise, as in a report; None if it was not looked at."""
     beta: float | None = None
     """The smoothing of the problem that was solved, given or by the method's default."""
     method: str

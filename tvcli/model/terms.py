@@ -8,6 +8,7 @@ Norm = Literal["isotropic", "anisotropic"]
 Boundary = Literal["free", "fixed"]
 Color = Literal["opponent", "coupled", "separate"]
 Rule = Literal["sure", "discrepancy", "steps"]
+NoiseModel = Literal["auto", "white", "poisson"]
 
 DEFAULT_TOL = 1e-4
 LEAST_FLOAT32_TOL = 5e-6  # below it, pdhg iterates in float64

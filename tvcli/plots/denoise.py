@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from tvcli.model.problem import Array
 from tvcli.plots import style
 from tvcli.plots.subjects import few
+from tvcli.tuning.noise import Noise
 
 MOST_PANELS = 6
 _WIDTH, _CHARACTERS_ACROSS = 12.0, 140
+_NOISE_HEIGHT = 2.4
 _MOST_DIVIDERS, _LONGEST_NAME = 100, 16
 
 
@@ -28,6 +30,11 @@ class Panel:
     axis_name: str = "sample"
     groups: Sequence[tuple[str, int]] = ()
     """The names and lengths of signals that are laid end to end."""
+    noise: Noise | None = None
+
+    @property
+    def shows_noise(self) -> bool:
+        return self.noise is not None and self.noise.varies
 
 
 def end_to_end(title: str, axis_name: str, groups: Mapping[Any, Panel]) -> Panel:
@@ -44,11 +51,14 @@ def end_to_end(title: str, axis_name: str, groups: Mapping[Any, Panel]) -> Panel
 @style.house_style()
 def before_and_after(panels: Sequence[Panel]) -> Figure:
     panels = few(panels, MOST_PANELS)
-    heights = [_height(panel) for panel in panels]
+    heights = [_height(panel) + _NOISE_HEIGHT * panel.shows_noise for panel in panels]
     figure = Figure(figsize=(_WIDTH, sum(heights)))
     rows = figure.subfigures(len(panels), height_ratios=heights, squeeze=False)
     for row, panel in zip(rows.flat, panels, strict=True):
         row.suptitle(style.literal(panel.title))
+        if panel.noise and panel.shows_noise:
+            row, below = row.subfigures(2, height_ratios=(_height(panel), _NOISE_HEIGHT))
+            _draw_noise(below, panel.noise, panel.color)
         (_draw_signal if panel.before.ndim == 1 else _draw_picture)(row, panel)
     return figure
 
@@ -111,3 +121,14 @@ def _draw_picture(row: SubFigure, panel: Panel) -> None:
     where = " (middle slice)" if before.ndim < panel.before.ndim else ""
     for axes, name in zip((left, middle, right), ("before", "after", "residual"), strict=True):
         axes.set_title(name + where)
+
+
+def _draw_noise(row: SubFigure, noise: Noise, color: str | None) -> None:
+    axes = row.add_subplot(row.add_gridspec(1, 3, width_ratios=(1, 2, 1))[1])
+    for name, channel in zip(noise.channel_names, noise.channels, strict=True):
+        if channel.curve.varies:
+            axes.plot(channel.curve.levels, channel.curve.variances, ".-", label=name)
+    level = "level" if noise.channel_names[0] != "luminance" else "luminance, (R + G + B) / √3"
+    axes.set(xlabel=level, ylabel="noise variance", title=noise.in_words(), ylim=(0, None))
+    if color:
+        axes.legend()

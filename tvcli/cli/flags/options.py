@@ -26,7 +26,8 @@ files = together(
         *("-c", "--column"),
         multiple=True,
         metavar="NAME|N",
-        help="A column to work on, by name or by number from 1. Repeatable.",
+        help="A column to work on, by name, by the start of its name, or by number from 1. "
+        "Repeatable.",
     ),
     option(
         Section.EVERYDAY,
@@ -59,11 +60,26 @@ lam = together(
         Section.STRENGTH,
         "--same-lambda",
         is_flag=True,
-        help="Choose one λ for all the inputs, such as the frames of a film.",
+        help="Choose one λ for all the inputs, such as the frames of a film: one for each "
+        "column or channel.",
     ),
 )
 
 automatic_lambda = together(
+    option(
+        Section.EVERYDAY,
+        "--strength",
+        type=values.NOT_NEGATIVE,
+        help="Multiply the automatic λ: 2 is smoother, and 0.5 keeps more detail.",
+    ),
+    option(
+        Section.STRENGTH,
+        "--noise",
+        type=click.Choice(get_args(terms.NoiseModel)),
+        help="Measure how the noise depends on the level and how neighbours are correlated (auto), "
+        "or assume independent samples whose variance grows in step with the level (poisson) or "
+        "is constant (white). The default is auto, but white with --lambda, --sigma or --blur.",
+    ),
     option(
         Section.STRENGTH,
         "--rule",

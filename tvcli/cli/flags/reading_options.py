@@ -66,7 +66,8 @@ reading = together(
         Section.IMAGES,
         "--stack",
         type=click.Choice(["volume", "slices"]),
-        help="Solve a stack's pages as one volume, or each apart. By default, as the file says.",
+        help="Solve a stack's pages as one volume, or each apart. By default, as the file says. "
+        "With volume, the pictures in a folder are the slices of one volume.",
     ),
     option(
         Section.IMAGES,

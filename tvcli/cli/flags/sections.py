@@ -13,6 +13,7 @@ Decorator = Callable[[Any], Any]
 # A flag on the command line silences the variables of the flags that it may not go with.
 _RIVALS = (
     {"lam", "scale", "n_segments", "rule"},
+    {"lam", "scale", "n_segments", "strength"},
     {"n_segments", "same_lambda"},
     {"add_noise", "same_lambda"},
     {"beta", "huber", "p"},
@@ -24,7 +25,7 @@ _RIVALS = (
 _FIDELITIES = {
     **dict.fromkeys(("scale", "p", "boundary=fixed", "fidelity=l1"), "l1"),
     **dict.fromkeys(("sigma", "refit", "rule=discrepancy", "rule=steps", "fidelity=l2"), "l2"),
-    "color=opponent": "l2",
+    **dict.fromkeys(("color=opponent", "noise=poisson"), "l2"),
 }
 _LIST_SEPARATOR = ";"
 

@@ -1,32 +1,31 @@
-"""`--same-lambda`: one λ, from a sample of the inputs."""
+"""`--same-lambda`: one tuning for each column or channel, from a sample of the inputs."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import chain
 from statistics import mode
-from typing import TypeVar
 
-from tvcli.analysis.arguments import solver_options
-from tvcli.analysis.choice import choose_lambda
-from tvcli.analysis.crops import mosaic
-from tvcli.analysis.noise import estimate_sigma
+from tvcli.analysis.denoising import tune_for
 from tvcli.analysis.posing import pose
-from tvcli.batch.stored_problem import Model, crops_of
+from tvcli.batch.stored_problem import Model, StoredProblem, survey
 from tvcli.cli.job import Flags, Job
 from tvcli.cli.terminal import show_warning
-from tvcli.cli.work.large import scratch_site
+from tvcli.cli.work.large import open_job, scratch_site
+from tvcli.cli.work.parts import series_key
 from tvcli.errors import InputError, TvcliError, UsageError, collect_warnings, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.stores.opening import open_input
+from tvcli.files.scratch import scratch_beside
 from tvcli.files.stores.store import Store
 from tvcli.files.stores.stored_document import StoredDocument
-from tvcli.files.target import is_stream, scratch_beside
+from tvcli.files.target import is_stream
 from tvcli.model.problem import Problem
+from tvcli.tuning.sampling import InMemory, Source, mosaics, spread
+from tvcli.tuning.tuner import Tuning
+from tvcli.tuning.white import estimate_white
 
-Item = TypeVar("Item")
-Frame = list[Problem]
-"""One signal or image, whole or as crops."""
+Frames = dict[str | int, list[Problem]]
+"""For each column or channel, its signals or images, whole or as mosaics."""
 
 _INPUTS_SAMPLED = 8
 _PARTS_SAMPLED = 16
@@ -40,33 +39,37 @@ def shared_strength(jobs: Sequence[Job]) -> Flags:
     for rival in ("n_segments", "add_noise"):
         if flags.get(rival) is not None:
             raise UsageError(f"give only one of --same-lambda and --{rival.replace('_', '-')}")
-    if flags["lam"] != "auto" or flags["scale"] is not None:
+    if not jobs[0].request().looks_at_noise:
         return {}
     if any(is_stream(job.input) for job in jobs):
         raise UsageError("--same-lambda reads inputs twice, so it cannot take a pipe")
-    samples = _sample_series(jobs)
-    if not samples:
-        return {}
-    kinds = {frames[0][0].ndim: name for name, frames in samples.items()}
+    pooled: Frames = defaultdict(list)
+    kinds = {}
+    for name, sample in _sample_series(jobs).items():
+        for key, frames in sample.items():
+            pooled[key] += frames
+            kinds[frames[0].ndim] = name
     if len(kinds) > 1:
         raise UsageError(
             f"--same-lambda needs inputs of one kind, and {' and '.join(kinds.values())} differ "
             "in their number of axes; pick one kind with --glob"
         )
-    frames = list(chain(*samples.values()))
-    channels = mode(frame[0].channels for frame in frames)
-    frames = [frame for frame in frames if frame[0].channels == channels]
     with collect_warnings() as warnings:
-        if flags["sigma"] is None and frames[0][0].fidelity == "l2":
-            frames = _with_typical_noise(frames)
-        threads = solver_options(threads=flags["threads"]).threads
-        choice = choose_lambda(list(chain(*frames)), flags["sigma"], flags["rule"], threads)
+        tunings = {key: _tuned(jobs[0], frames) for key, frames in pooled.items()}
     for warning in warnings:
         show_warning(f"--same-lambda: {warning}")
-    return {"lam": choice.lam, "sigma": choice.sigma, "rule": "sure"}
+    return {"tunings": tunings} if tunings else {}
 
 
-def _sample_series(jobs: Sequence[Job]) -> dict[str, list[Frame]]:
+def _tuned(job: Job, frames: list[Problem]) -> Tuning:
+    channels = mode(frame.channels for frame in frames)
+    frames = [frame for frame in frames if frame.channels == channels]
+    if job.flags["sigma"] is None and frames[0].fidelity == "l2":
+        frames = _with_typical_noise(frames)
+    return tune_for(list(map(InMemory.of, frames)), job.request(), job.recipe())
+
+
+def _sample_series(jobs: Sequence[Job]) -> dict[str, Frames]:
     """From each stretch of the series, the first input that can be read."""
     stretches = min(len(jobs), _INPUTS_SAMPLED)
     samples = {}
@@ -81,35 +84,39 @@ def _sample_series(jobs: Sequence[Job]) -> dict[str, list[Frame]]:
     return samples
 
 
-def _sample(job: Job, most_parts: int, pixels: int) -> list[Frame]:
-    reading, output = job.options(ReadOptions), job.flags["output"]
-    with scratch_beside(scratch_site(output)) as scratch:
-        store = open_input(job.input, reading, os.path.join(scratch, "input"))
+def _sample(job: Job, most_parts: int, pixels: int) -> Frames:
+    with scratch_beside(scratch_site(job.flags["output"])) as scratch:
+        store = open_job(job, os.path.join(scratch, "input"))
         stored = None
         if isinstance(store, Store) and store.obstacle is None:
-            document = StoredDocument(store, reading)
+            document = StoredDocument(store, job.options(ReadOptions))
             if sum(part.values.size for part in document.parts) > pixels:
                 stored = document
                 os.makedirs(scratch)
                 store.unpack()
-        parts = _spread((stored or job.read()).parts, most_parts)
-        frames = []
+        parts, by_key = (stored or job.read()).parts, defaultdict(list)
         for part in parts:
-            keywords, kept = job.model_keywords(part), pixels // len(parts)
-            with suppress(InputError):  # a blank part
-                if stored:
-                    frames.append(crops_of(stored.samples_of(part), Model(keywords, None), kept))
-                    continue
-                problem = pose(part.values, **keywords).problem
-                # A signal stays whole, since --rule steps would take the seams for jumps.
-                frames.append([problem if problem.ndim == 1 else mosaic(problem, kept)])
-    return list(filter(None, frames))
+            by_key[series_key(part, parts)].append(part)
+        frames: Frames = defaultdict(list)
+        for key, members in by_key.items():
+            for part in (chosen := spread(members, most_parts)):
+                keywords = job.model_keywords(part)
+                with suppress(InputError):  # a blank part
+                    source: Source
+                    if stored:
+                        samples = stored.samples_of(part)
+                        source = StoredProblem.of(samples, survey(samples), Model(keywords, None))
+                    else:
+                        source = InMemory.of(pose(part.values, **keywords).problem)
+                    # A signal stays whole, since --rule steps would take the seams for jumps.
+                    kept = part.values.size if len(part.grid) == 1 else pixels // len(chosen)
+                    frames[key] += mosaics([source], kept)
+    return frames
 
 
-def _with_typical_noise(frames: list[Frame]) -> list[Frame]:
-    """The rules assume one σ: a much noisier frame would pass for detail, and drag λ down."""
-    with collect_warnings():
-        sigmas = [estimate_sigma(frame)[0] for frame in frames]
+def _with_typical_noise(frames: list[Problem]) -> list[Problem]:
+    """A much noisier frame would pass for detail, and drag λ down."""
+    sigmas = [estimate_white([frame]).sigma for frame in frames]
     noisy = sorted(sigma for sigma in sigmas if sigma > 0)
     if not noisy:
         return frames
@@ -121,8 +128,3 @@ def _with_typical_noise(frames: list[Frame]) -> list[Frame]:
         for frame, sigma in zip(frames, sigmas, strict=True)
         if typical / _ALIKE <= sigma <= typical * _ALIKE
     ]
-
-
-def _spread(items: Sequence[Item], most: int) -> list[Item]:
-    kept = min(len(items), most)
-    return [items[(2 * k + 1) * len(items) // (2 * kept)] for k in range(kept)]

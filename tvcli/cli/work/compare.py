@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from tvcli.analysis.comparison import compare
 from tvcli.analysis.standings import Comparison
 from tvcli.cli import terminal
-from tvcli.cli.job import NOT_CONVERGED, Job, Outcome, Progress
+from tvcli.cli.job import NOT_CONVERGED, STRENGTH_FLAGS, Job, Outcome, Progress
 from tvcli.cli.running.planning import saved_name
 from tvcli.cli.work.listings import check_listings, write_by_part, write_history
-from tvcli.cli.work.parts import solvable_parts
+from tvcli.cli.work.parts import shared_tuning, solvable_parts
 from tvcli.cli.work.summary import (
     describe_data,
+    describe_noise,
     describe_results,
     describe_strength,
 )
@@ -57,10 +58,13 @@ def compare_file(job: Job, progress: Progress) -> Outcome:
     comparisons: Comparisons = {}
     outcome = Outcome()
     for part in parts:
+        strength = job.pick(*STRENGTH_FLAGS)
+        if shared := shared_tuning(job, part, parts):
+            strength = {"lam": shared.lam, "sigma": shared.sigma}
         comparisons[part] = comparison = compare(
             part.values,
             truth=truths.get(part),
-            **job.pick("lam", "sigma", "rule", "scale", "n_segments"),
+            **strength,
             **job.pick("methods", "add_noise", "seed", "data_range"),
             **job.solver_keywords(),
             **job.model_keywords(part),
@@ -113,6 +117,8 @@ def _describe(job: Job, part: Part, comparison: Comparison) -> list[str]:
         f"reference ({'certified' if is_proven else 'not certified'}"
         f"{', smoothed' * comparison.is_smoothed}): {ending}",
     ]
+    if reference.noise and reference.noise["kind"] != "white":
+        lines.append(describe_noise(reference.noise))
     smoothed = [run.result for run in comparison.runs if run.result and run.result.beta]
     if smoothed and not comparison.is_smoothed:
         names = ", ".join(result.method for result in smoothed)

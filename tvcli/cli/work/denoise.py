@@ -3,28 +3,32 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from time import perf_counter
 
 import numpy as np
 
-from tvcli.analysis.arguments import solver_options
-from tvcli.analysis.choice import choose_lambda
-from tvcli.analysis.denoising import denoise
-from tvcli.analysis.posing import pose
+from tvcli.analysis.denoising import solve_tuned, tune_for
+from tvcli.analysis.posing import Posed, pose
 from tvcli.cli.job import Job, Outcome, Progress
 from tvcli.cli.work.listings import check_listings, write_history
-from tvcli.cli.work.parts import in_gamut, is_withheld, sample_of, solvable_parts
+from tvcli.cli.work.parts import in_gamut, is_withheld, shared_tuning, solvable_parts
 from tvcli.cli.work.segments import check_has_segments, write_segments
 from tvcli.cli.work.summary import (
     describe_data,
     describe_results,
     describe_strength,
+    describe_tuning,
 )
 from tvcli.files.document import Document, Part
 from tvcli.files.formats import check_target, write_document
 from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.options import WriteOptions
+from tvcli.model.problem import Problem
 from tvcli.model.result import Result
+from tvcli.tuning.noise import Noise
+from tvcli.tuning.sampling import InMemory
+from tvcli.tuning.tuner import Tuning
 
 
 def denoise_file(job: Job, progress: Progress) -> Outcome:
@@ -40,13 +44,17 @@ def denoise_file(job: Job, progress: Progress) -> Outcome:
     for part in parts:
         families[part.family].append(part)
     results: dict[Part, Result] = {}
+    noises: dict[Part, Noise | None] = {}
     outcome = Outcome()
     for family in families.values():
-        solved = _denoise_family(
-            job, family, lambda pages: progress((len(results) + pages) / len(parts))
+        shared = shared_tuning(job, family[0], parts)
+        tuning, solved = _denoise_family(
+            job, family, shared, lambda pages: progress((len(results) + pages) / len(parts))
         )
         results.update(zip(family, solved, strict=True))
-        outcome.summaries.append(f"{describe_data(job, family)}: {describe_results(solved)}")
+        told = describe_results(solved) + describe_tuning(job, solved[0])
+        outcome.summaries.append(f"{describe_data(job, family)}: {told}")
+        noises.update(dict.fromkeys(family, tuning.noise))
     results = {part: results[part] for part in parts}
     outcome.reports = [job.report(part, result) for part, result in results.items()]
 
@@ -57,7 +65,7 @@ def denoise_file(job: Job, progress: Progress) -> Outcome:
     if flags["segments"]:
         write_segments(flags["segments"], results)
     if flags["plot"]:
-        _plot(job, document, results)
+        _plot(job, document, results, noises)
     # Last, so that the main output's presence means that all the others are there.
     solutions = [
         in_gamut(job, part, results[part].values)
@@ -69,34 +77,36 @@ def denoise_file(job: Job, progress: Progress) -> Outcome:
     return outcome
 
 
-def _denoise_family(job: Job, family: Sequence[Part], progress: Progress) -> list[Result]:
-    strength = job.pick("lam", "sigma", "rule", "scale", "n_segments")
-    started = perf_counter()
-    is_automatic = strength["lam"] == "auto" and strength["scale"] is strength["n_segments"] is None
-    if len(family) > 1 and is_automatic:
-        sample = sample_of(family)
-        problems = [pose(part.values, **job.model_keywords(part)).problem for part in sample]
-        threads = solver_options(**job.solver_keywords()).threads
-        choice = choose_lambda(problems, strength["sigma"], strength["rule"], threads)
-        strength = {"lam": choice.lam, "sigma": choice.sigma}
-    choosing = perf_counter() - started
+def _denoise_family(
+    job: Job, family: Sequence[Part], tuning: Tuning | None, progress: Progress
+) -> tuple[Tuning, list[Result]]:
+    request, recipe, started = job.request(), job.recipe(), perf_counter()
 
+    @lru_cache(maxsize=1)
+    def posed(part: Part) -> Posed:
+        return pose(part.values, request.l1_implied_by, **job.model_keywords(part))
+
+    def problem_of(part: Part) -> Problem:
+        return posed(part).problem
+
+    def tuned(parts: Sequence[Part]) -> Tuning:
+        sources = [InMemory(part.grid, partial(problem_of, part)) for part in parts]
+        return tune_for(sources, request, recipe, progress)
+
+    tuning = tuning or tuned(family if request.looks_at_noise else family[:1])
+    choosing = perf_counter() - started
     results: list[Result] = []
     for part in family:
-        result = denoise(
-            part.values,
-            **strength,
-            **job.pick("refit", "fill", "method"),
-            **job.solver_keywords(),
-            **job.model_keywords(part),
-            history=bool(job.flags["history"]),
-            progress=lambda share: progress(len(results) + share),
-        )
-        results.append(replace(result, seconds=result.seconds + choosing / len(family)))
-    return results
+        started = perf_counter()
+        own = tuned([part]) if results and not request.looks_at_noise else tuning
+        result = solve_tuned(posed(part), own, recipe, lambda share: progress(len(results) + share))
+        results.append(replace(result, seconds=perf_counter() - started + choosing / len(family)))
+    return tuning, results
 
 
-def _plot(job: Job, document: Document, results: dict[Part, Result]) -> None:
+def _plot(
+    job: Job, document: Document, results: dict[Part, Result], noises: dict[Part, Noise | None]
+) -> None:
     from tvcli.files.figures import write_figure
     from tvcli.plots.denoise import MOST_PANELS, Panel, before_and_after, end_to_end
 
@@ -110,6 +120,7 @@ def _plot(job: Job, document: Document, results: dict[Part, Result]) -> None:
             before=before,
             after=after,
             color=part.color,
+            noise=noises[part],
             positions=part.rows if part.time is None else part.time.positions,
             axis_name="sample" if part.time is None else part.time.name,
         )

@@ -8,8 +8,7 @@ from tvcli.cli.job import Job
 from tvcli.errors import warn
 from tvcli.files.document import Part
 from tvcli.model.problem import Array
-
-_PAGES_SAMPLED = 16
+from tvcli.tuning.tuner import Tuning
 
 
 def solvable_parts(parts: Sequence[Part]) -> list[Part]:
@@ -33,9 +32,20 @@ def warn_of_blank(part: Part) -> None:
     warn(f"{part.label} has no values to work on, and is left as it is")
 
 
-def sample_of(family: Sequence[Part]) -> Sequence[Part]:
-    """The pages from which their one λ is chosen."""
-    return family[:: -(-len(family) // _PAGES_SAMPLED)]
+def series_key(part: Part, parts: Sequence[Part]) -> str | int:
+    """Across files, the parts with one key share a λ: a column by name, a channel by number."""
+    is_only_column = part.column == parts[0].column == parts[-1].column
+    return part.family if part.column is None else 0 if is_only_column else part.column
+
+
+def shared_tuning(job: Job, part: Part, parts: Sequence[Part]) -> Tuning | None:
+    """The one that --same-lambda chose for this part, if any."""
+    tunings = job.flags.get("tunings")
+    if tunings and (key := series_key(part, parts)) in tunings:
+        return tunings[key]
+    if tunings:
+        warn(f"the inputs that --same-lambda sampled have no {part.label}, so it has its own λ")
+    return None
 
 
 def is_withheld(job: Job, converged: Iterable[bool]) -> bool:

@@ -27,7 +27,7 @@ def trace_file(job: Job, progress: Progress) -> Outcome:
     for part in parts:
         paths[part] = found = path(
             part.values,
-            **job.pick("sigma", "rule", "grid", "method"),
+            **job.pick("sigma", "rule", "noise", "strength", "grid", "method"),
             **job.solver_keywords(),
             **job.model_keywords(part),
             progress=lambda share: progress((len(paths) + share) / len(parts)),
@@ -39,6 +39,7 @@ def trace_file(job: Job, progress: Progress) -> Outcome:
     for part, found in paths.items():
         outcome.summaries.append(_describe(job, part, found, asked[part]))
         known = outputs.report_run(found) | {"lambda": found.lam, "sigma": found.sigma}
+        known["noise"] = found.noise
         outcome.reports.append(job.report(part, None, **known, at=list(asked[part])))
     if is_withheld(job, (found.converged for found in paths.values())):
         return outcome

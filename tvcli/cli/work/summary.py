@@ -1,8 +1,8 @@
 """The one line that says what was done to a signal, an image or a family of pages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ _FINITE = (Status.EXACT, Status.LOCAL)
 def describe_data(job: Job, parts: Sequence[Part], missing: int | None = None) -> str:
     """Such as "co2.csv, column mean (720 samples, 7 missing)"."""
     first = parts[0]
-    grid = first.values.shape[:-1] if first.color else first.values.shape
+    grid = first.grid
     size = "×".join(map(str, grid[::-1]))
     facts = [f"{size} sample{'s' * (grid != (1,))}" if len(grid) == 1 else size]
     if first.color:
@@ -63,6 +63,22 @@ def describe_results(results: Sequence[Result]) -> str:
         segments = len(segment_starts(worst.values[~np.isnan(worst.values)]))
         strength += f", {segments} segment{'s' * (segments > 1)}"
     return f"{strength}; {ending}"
+
+
+def describe_noise(record: Mapping[str, Any]) -> str:
+    is_unweighted = "level" in record["kind"] and not record["weighted"]
+    return record["description"] + " (solved without its weights)" * is_unweighted
+
+
+def describe_tuning(job: Job, result: Result) -> str:
+    """If the noise was looked at: what it is like, and the flags that give this result."""
+    if not result.noise or not result.lam:
+        return ""
+    flags = f"--lambda {result.lam:.10g}"
+    if result.noise["weighted"]:
+        series = " --same-lambda" * bool(job.flags.get("tunings"))
+        flags += f" --noise {job.flags['noise'] or 'auto'}{series}"
+    return f"; {describe_noise(result.noise)}; to repeat: {flags}"
 
 
 def describe_ending(run: "Result | Path") -> str:

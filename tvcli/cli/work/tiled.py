@@ -5,26 +5,25 @@ import os
 import shutil
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from tvcli.analysis.arguments import solver_options
-from tvcli.analysis.choice import Choice, choose_lambda
-from tvcli.analysis.denoising import settle_lambda, warn_unless_converged
+from tvcli.analysis.denoising import tune_for, warn_unless_converged
 from tvcli.batch.footprint import solving_bytes
 from tvcli.batch.memory import size_text
 from tvcli.batch.pages import PageTask, solve_page
-from tvcli.batch.stored_problem import Model, Samples, StoredProblem, crops_of, survey
+from tvcli.batch.stored_problem import Model, Samples, StoredProblem, Survey, survey
 from tvcli.batch.tiled_solve import METHOD, Workshop, scratch_bytes, solve_in_tiles
 from tvcli.batch.tiling import Field, Tiling
 from tvcli.cli.job import Job, Outcome, Progress
 from tvcli.cli.work.listings import check_listings, write_history
-from tvcli.cli.work.parts import in_gamut, is_withheld, sample_of, warn_of_blank
-from tvcli.cli.work.summary import describe_data, describe_results
-from tvcli.errors import InputError, OutputError, UsageError, warn
+from tvcli.cli.work.parts import in_gamut, is_withheld, shared_tuning, warn_of_blank
+from tvcli.cli.work.summary import describe_data, describe_results, describe_tuning
+from tvcli.errors import InputError, OutputError, UsageError, collect_warnings, warn
 from tvcli.files.document import Part
 from tvcli.files.formats import changes_kind, check_target
 from tvcli.files.options import ReadOptions, WriteOptions
@@ -34,8 +33,9 @@ from tvcli.methods import registry
 from tvcli.model.disk import Window, shape_of
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
+from tvcli.tuning.sampling import InMemory, Source
+from tvcli.tuning.tuner import Tuning
 
-_PIXELS_SAMPLED = 1 << 20
 _HARMLESS_CHUNK = 1 << 25
 
 
@@ -99,7 +99,9 @@ class _Run:
         self, job: Job, document: StoredDocument, workshop: Workshop, progress: Progress
     ) -> None:
         self._job, self._document, self._workshop = job, document, workshop
-        self._options = solver_options(**job.solver_keywords())
+        self._request, self._recipe = job.request(), job.recipe()
+        self._options = self._recipe.options
+        self._surveys: dict[Part, Survey] = {}
         self._samples = {part: document.samples_of(part) for part in document.parts}
         self._large = [
             part
@@ -118,8 +120,8 @@ class _Run:
             raise UsageError("--segments and --n-segments are for signals, and this is an image")
         for first, *_ in self._families.values():
             problem = self._miniature(first)
-            registry.choose(flags["method"], problem.features).read_settings(self._options.settings)
-            settle_lambda(problem, **self._job.pick("lam", "sigma", "rule", "scale"))
+            with collect_warnings():
+                tune_for([InMemory.of(problem)], self._request, self._recipe)
         if changes_kind(self._document, flags["output"]):
             return "a table as output"
         whole_only = ("blur", "beta", "huber", "refit") if self._large else ()
@@ -132,23 +134,29 @@ class _Run:
 
     def disk(self, canvas: Canvas) -> int:
         """The iterates and the final output are never there together."""
-        sizes = (scratch_bytes(self._samples[part], self._options.tol) for part in self._large)
+        weights = 4 * self._request.looks_at_noise
+        sizes = (
+            scratch_bytes(self._samples[part], self._options.tol) + weights * part.values.size
+            for part in self._large
+        )
         return max([canvas.nbytes, *sizes])
 
     def solve(self, canvas: Canvas) -> dict[Part, _Solved]:
         started = perf_counter()
-        choices = {number: self._choose(family) for number, family in self._families.items()}
+        tunings = {number: self._tune(family) for number, family in self._families.items()}
         choosing = (perf_counter() - started) / len(self._samples)
         group_of = {part: group for group in self._document.groups() for part in group}
         solved: dict[Part, _Solved] = {}
-        for part, one in self._each_solved(choices):
+        for part, one in self._each_solved(tunings):
             if one.result is None:
                 if len(self._samples) == 1:
                     raise InputError("every sample is missing or has weight 0")
                 warn_of_blank(part)
             else:
-                seconds, sigma = one.result.seconds + choosing, choices[part.family].sigma
-                one = replace(one, result=replace(one.result, seconds=seconds, sigma=sigma))
+                is_whole = part in self._surveys and not self._surveys[part].has_unseen
+                size = part.values.size if is_whole else None
+                result = tunings[part.family].noted_in(one.result, size)
+                one = replace(one, result=replace(result, seconds=result.seconds + choosing))
             solved[part] = one
             self._finished += 1
             self._report(0)
@@ -159,11 +167,11 @@ class _Run:
                     field.clear()
         return {part: solved[part] for part in self._samples}
 
-    def _each_solved(self, choices: dict[int, Choice]) -> Iterator[tuple[Part, _Solved]]:
+    def _each_solved(self, tunings: dict[int, Tuning]) -> Iterator[tuple[Part, _Solved]]:
         large = set(self._large)
         small = [part for part in self._samples if part not in large]
         tasks = [
-            self._page_task(part, choices[part.family].lam, f"page{number}")
+            self._page_task(part, tunings[part.family], f"page{number}")
             for number, part in enumerate(small)
         ]
         for index, (result, missing, warnings) in self._workshop.run(solve_page, tasks):
@@ -173,56 +181,57 @@ class _Run:
             solution = task.field.read if result else partial(_unchanged, task.samples)
             yield small[index], _Solved(result, missing, solution, task.field)
         for number, part in enumerate(self._large):
-            yield part, self._solve_large(part, choices[part.family].lam, f"part{number}")
+            yield part, self._solve_large(part, tunings[part.family], f"part{number}")
 
-    def _page_task(self, part: Part, lam: float, name: str) -> PageTask:
-        job, samples = self._job, self._samples[part]
-        keywords = {
-            **job.pick("refit", "fill", "method"),
-            **job.solver_keywords(),
-            **job.model_keywords(part),
-            **({"lam": lam} if job.flags["scale"] is None else job.pick("scale")),
-            "threads": self._workshop.threads,
-            "history": bool(job.flags["history"]),
-        }
+    def _page_task(self, part: Part, tuning: Tuning, name: str) -> PageTask:
+        samples = self._samples[part]
+        recipe = replace(
+            self._recipe, options=replace(self._options, threads=self._workshop.threads)
+        )
         one_tile = Tiling(tuple((0, size) for size in samples.grid))
         prefix = os.path.join(self._workshop.scratch, name)
         field = Field(prefix, one_tile, samples.channels, np.dtype(np.float64))
-        return PageTask(samples, keywords, field)
+        return PageTask(samples, self._model(part), tuning, recipe, field)
 
-    def _solve_large(self, part: Part, lam: float, name: str) -> _Solved:
+    def _solve_large(self, part: Part, tuning: Tuning, name: str) -> _Solved:
         started, samples = perf_counter(), self._samples[part]
-        found = survey(samples)
+        found = self._survey(part)
         if found.is_blank:
             return _Solved(None, found.missing, partial(_unchanged, samples))
-        problem = StoredProblem.of(samples, found, self._model(part), lam)
+        weights = os.path.join(self._workshop.scratch, f"{name}-weights")
+        problem = StoredProblem.of(samples, found, self._model(part)).tuned(tuning, weights)
         tiled = solve_in_tiles(problem, self._options, self._workshop, name, self._report)
+        with suppress(FileNotFoundError):
+            os.remove(weights)
         warn_unless_converged(tiled.result, self._options.tol)
         result = replace(tiled.result, seconds=perf_counter() - started)
         solution = partial(tiled.read, fill=self._job.flags["fill"])
         return _Solved(result, found.missing, solution, tiled.field)
 
-    def _choose(self, family: Sequence[Part]) -> Choice:
-        strength = self._job.pick("lam", "sigma", "rule", "scale")
-        crops: list[Problem] = []
-        if strength["lam"] == "auto" and strength["scale"] is None:
-            sample = sample_of(family)
-            for part in sample:
-                pixels = _PIXELS_SAMPLED // len(sample)
-                crops += crops_of(self._samples[part], self._model(part), pixels)
-            for part in family:  # those may all have been blank
-                crops = crops or crops_of(self._samples[part], self._model(part), _PIXELS_SAMPLED)
-        if not crops:
-            return settle_lambda(self._miniature(family[0]), **strength)
-        return choose_lambda(crops, strength["sigma"], strength["rule"], self._options.threads)
+    def _tune(self, family: Sequence[Part]) -> Tuning:
+        if shared := shared_tuning(self._job, family[0], self._document.parts):
+            return shared
+        sources: list[Source] = [
+            StoredProblem.of(self._samples[part], self._survey(part), self._model(part))
+            for part in family
+            if self._request.looks_at_noise and not self._survey(part).is_blank
+        ]
+        sources = sources or [InMemory.of(self._miniature(family[0]))]
+        return tune_for(sources, self._request, self._recipe)
+
+    def _survey(self, part: Part) -> Survey:
+        if part not in self._surveys:
+            self._surveys[part] = survey(self._samples[part])
+        return self._surveys[part]
 
     def _model(self, part: Part) -> Model:
-        implied_by = None if self._job.flags["scale"] is None else "--scale"
-        return Model(self._job.model_keywords(part), implied_by)
+        return Model(self._job.model_keywords(part), self._request.l1_implied_by)
 
     def _miniature(self, part: Part) -> Problem:
         samples = self._samples[part]
-        return self._model(part).pose(np.zeros((samples.channels, *[2] * len(samples.grid))))
+        return (
+            self._model(part).posed(np.zeros((samples.channels, *[2] * len(samples.grid)))).problem
+        )
 
     def _in_gamut(self, part: Part, solved: _Solved) -> Solution:
         if solved.result is None or not part.color:
@@ -260,5 +269,6 @@ def _outcome(job: Job, solved: dict[Part, _Solved]) -> Outcome:
         data = describe_data(job, parts, sum(missing))
         total = sum(counts)
         tiled = f"tiled from disk, in {total} tile{'s' * (total > 1)}"
-        outcome.summaries.append(f"{data}: {describe_results(results)}; {tiled}")
+        tuning = describe_tuning(job, results[0])
+        outcome.summaries.append(f"{data}: {describe_results(results)}; {tiled}{tuning}")
     return outcome

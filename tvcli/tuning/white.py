@@ -1,12 +1,14 @@
-"""A robust estimate of the noise's standard deviation, from the finest details."""
+"""The noise's standard deviation if it is white, from the finest details."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from tvcli.errors import warn
 from tvcli.model.problem import Array, Problem
+from tvcli.tuning.noise import Noise
+
+MOSTLY_EQUAL = "most neighbouring values are equal"
 
 _MEDIAN_PER_SIGMA = 0.6744897501960817
 # Daubechies' four-tap high-pass filter is a second difference followed by these two taps. In that
@@ -23,26 +25,21 @@ _ALIKE = 1.5
 _LEAST_FLIPS = 5
 
 
-def estimate_sigma(problems: Sequence[Problem]) -> tuple[float, Array]:
-    """σ at unit weight, pooled over problems that share it, and each channel's relative to that.
+def estimate_white(problems: Sequence[Problem]) -> Noise:
+    """At unit weight, pooled over problems that share it.
 
-    σ is the RMS of the channels'. They count as equal unless they differ by more than texture can
-    explain, as in a grey picture saved as RGB, whose chrominance has no noise at all.
+    The channels count as equal unless they differ by more than texture can explain, as in a grey
+    picture saved as RGB, whose chrominance has no noise at all.
     """
     is_signal = problems[0].ndim == 1
     spreads = [
         _spread(np.concatenate([_details(problem, channel) for problem in problems]), is_signal)
         for channel in range(problems[0].channels)
     ]
-    if max(spreads)[1]:
-        warn(
-            "most neighbouring values are equal (quantised or noise-free data), so σ is estimated "
-            "from the few that differ; give --sigma or --lambda if you know better"
-        )
-    sigmas = np.array([sigma for sigma, _ in spreads])
-    pooled = math.sqrt(np.mean(sigmas**2))
-    are_alike = sigmas.max() <= _ALIKE * sigmas.min()
-    return pooled, np.ones_like(sigmas) if are_alike else sigmas / pooled
+    variances = np.array([sigma for sigma, _ in spreads]) ** 2
+    if variances.max() <= _ALIKE**2 * variances.min():
+        variances[:] = variances.mean()
+    return Noise.white(variances, problems[0].ndim, doubt=MOSTLY_EQUAL * max(spreads)[1])
 
 
 def _details(problem: Problem, channel: int) -> Array:

@@ -1,0 +1,1 @@
+"""Measuring the noise, and choosing the weights and λ from it."""
