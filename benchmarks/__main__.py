@@ -17,6 +17,7 @@ PARTS = (
     "signals",
     "commands",
     "quality",
+    "real_noise",
     "scaling",
     "paths",
     "methods",
