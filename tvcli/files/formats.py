@@ -23,7 +23,7 @@ from tvcli.model.problem import Array
 def read_document(name: str, options: ReadOptions) -> Document:
     """By what the file holds, whatever its extension."""
     if is_store(name):
-        from tvcli.files.stores.zarr_arrays import read_picture
+        from tvcli.files.codecs.zarr_arrays import read_picture
 
         return ImageDocument(read_picture(name, options.max_pixels), ZARR, options)
     source = find_source(name)

@@ -44,9 +44,9 @@ def read_image(source: Source, options: ReadOptions) -> Document:
 
 def array_document(values: NDArray[Any]) -> Document:
     """The document that a .npy file of these values would give."""
+    from tvcli.files.codecs.npy import check_array
     from tvcli.files.images.axes import picture_of
     from tvcli.files.images.image_document import ImageDocument
-    from tvcli.files.images.npy import check_array
 
     check_array(values.shape, values.dtype, values.size)
     return ImageDocument(picture_of(values), NPY, ReadOptions())

@@ -41,10 +41,10 @@ class Format:
     max_side: int = 2**31 - 1
 
     def read(self, stream: BinaryIO, max_pixels: int) -> Picture:
-        return import_module(f"{__package__}.{self.reader}").read(stream, max_pixels)
+        return import_module(f"tvcli.files.codecs.{self.reader}").read(stream, max_pixels)
 
     def encode(self, picture: Picture) -> bytes:
-        module = import_module(f"{__package__}.{self.writer}")
+        module = import_module(f"tvcli.files.codecs.{self.writer}")
         return getattr(module, f"encode_{self.name.lower()}")(picture)
 
 
@@ -62,8 +62,8 @@ TIFF = Format(
     "TIFF",
     (".tif", ".tiff", ".btf", ".tf2", ".tf8"),
     rb"II[*+]\0|MM\0[*+]",
-    "tiff_reader",
-    "tiff_writer",
+    "tiff.reader",
+    "tiff.writer",
     dtypes=DTYPES,
     alpha=True,
     general=True,

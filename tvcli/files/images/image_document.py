@@ -17,8 +17,8 @@ from tvcli.files.images.conversion import check_fit, choose_depth, convert
 from tvcli.files.images.formats import NPY, TIFF, ZARR, Format, format_for
 from tvcli.files.images.guards import cause_of
 from tvcli.files.images.layout import Selection, select_parts
+from tvcli.files.images.painting import Painter, hidden_in, values_of
 from tvcli.files.images.picture import OTHER, Page, Picture, Pixels
-from tvcli.files.images.samples import Painter, hidden_in, values_of
 from tvcli.files.markers import warn_of_markers
 from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.files.target import check_writable, is_standard_output, is_stream, open_target
@@ -58,7 +58,7 @@ class ImageDocument:
         ):
             warn(f"{target} will hold no OME-XML, since the input has none")
         if wanted is ZARR:
-            from tvcli.files.stores.zarr_arrays import check_installed
+            from tvcli.files.codecs.zarr_arrays import check_installed
 
             check_installed()
 
@@ -148,7 +148,7 @@ class ImageDocument:
         if wanted is not self._origin:
             picture = convert(picture, wanted)
         elif picture.is_ome:
-            from tvcli.files.images.ome_links import repointed
+            from tvcli.files.codecs.tiff.ome_links import repointed
 
             picture = repointed(picture, picture.source, target)
         follow = _takes_sidecars(target, wanted)
@@ -215,7 +215,7 @@ def _as_bands(page: Page) -> Page:
 
 def _write_whole(picture: Picture, wanted: Format, target: str) -> None:
     if wanted is ZARR:
-        from tvcli.files.stores.zarr_arrays import write_array
+        from tvcli.files.codecs.zarr_arrays import write_array
 
         write_array(array_of(picture), picture, target)
         return

@@ -37,7 +37,7 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
         unpacked: The scratch file for `Store.unpack`, which need not exist until then.
     """
     if is_store(name):
-        from tvcli.files.stores import zarr_arrays
+        from tvcli.files.codecs import zarr_arrays
 
         array = zarr_arrays.open_array(name, options.max_pixels)
         store = zarr_arrays.open_zarr(array, name, unpacked)
@@ -60,11 +60,11 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
             return _measured(found, source.head, stream, options.max_pixels)
         with decoding(found.name):
             if found is TIFF:
-                from tvcli.files.stores.tiff import open_tiff
+                from tvcli.files.codecs.tiff.on_disk import open_tiff
 
                 return open_tiff(name, stream, options.max_pixels, unpacked)
-            from tvcli.files.images.npy import read_header
-            from tvcli.files.stores.arrays import open_npy
+            from tvcli.files.codecs.npy import read_header
+            from tvcli.files.images.planes import open_npy
 
             shape, _, dtype = read_header(stream, options.max_pixels)
             if len(shape) == 1:

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvcli.files.codecs import npy
 from tvcli.files.document import Part
-from tvcli.files.images import npy
 from tvcli.files.images.axes import array_shape
 from tvcli.files.images.conversion import choose_depth
 from tvcli.files.images.formats import TIFF, ZARR, Format, format_for
 from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.images.layout import Selection
+from tvcli.files.images.painting import hidden_in, values_of
 from tvcli.files.images.picture import Notes, Page, Picture
-from tvcli.files.images.samples import hidden_in, values_of
+from tvcli.files.images.planes import planes_on, transpose, turned
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.stores.arrays import planes_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
 from tvcli.files.target import draft_of, is_stream, open_target
 from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
@@ -144,7 +144,7 @@ class Canvas:
         if wanted is TIFF:
             self._write_tiff(picture)
         elif wanted is ZARR:
-            from tvcli.files.stores.zarr_arrays import write_array
+            from tvcli.files.codecs.zarr_arrays import write_array
 
             write_array(self._array(picture), picture, target)
         else:
@@ -178,8 +178,8 @@ class Canvas:
         self._painted[index] = replace(painted, pixels=Plane(plane).as_pixels())
 
     def _write_tiff(self, picture: Picture) -> None:
-        from tvcli.files.images.tiff_writer import as_stored, write_tiff
-        from tvcli.files.stores.tiff import feed_in_pieces
+        from tvcli.files.codecs.tiff.on_disk import feed_in_pieces
+        from tvcli.files.codecs.tiff.writer import as_stored, write_tiff
 
         if picture.stored:
             height, width, samples = picture.stored[0].pixels.shape

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
-from tvcli.files.images import npy
+from tvcli.files.codecs import npy
 from tvcli.files.images.axes import paged_shape, picture_of_planes, unnamed
 from tvcli.files.images.formats import NPY
 from tvcli.files.images.picture import NONE_STATED, Axis, Missing, Picture, Pixels

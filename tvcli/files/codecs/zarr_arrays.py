@@ -8,14 +8,14 @@ from importlib.util import find_spec
 from typing import Any
 
 from tvcli.errors import InputError, UsageError
-from tvcli.files.images import npy
+from tvcli.files.codecs import npy
+from tvcli.files.codecs.zarr_notes import KNOWN, axes_of, keywords_for, missing_of
 from tvcli.files.images.axes import order_of, picture_of
 from tvcli.files.images.formats import ZARR
 from tvcli.files.images.guards import decoding
 from tvcli.files.images.picture import Picture, Pixels
-from tvcli.files.stores.arrays import picture_on, turned
+from tvcli.files.images.planes import picture_on, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Store
-from tvcli.files.stores.zarr_notes import KNOWN, axes_of, keywords_for, missing_of
 from tvcli.files.target import draft_of
 from tvcli.model.disk import DiskArray, slabs, whole
 

@@ -10,15 +10,15 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffPage
 
-from tvcli.files.images import tiff_reader
+from tvcli.files.codecs.tiff import reader as tiff_reader
+from tvcli.files.codecs.tiff.segments import Segments, has_gaps, segments_of
+from tvcli.files.codecs.tiff.writer import stored_shape
 from tvcli.files.images.axes import order_of
 from tvcli.files.images.formats import TIFF
 from tvcli.files.images.guards import decoding
 from tvcli.files.images.picture import Page, Picture, Pixels
+from tvcli.files.images.planes import picture_on, transpose, turned
 from tvcli.files.images.sidecars import with_sidecars
-from tvcli.files.images.tiff_segments import Segments, has_gaps, segments_of
-from tvcli.files.images.tiff_writer import stored_shape
-from tvcli.files.stores.arrays import picture_on, transpose, turned
 from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
 from tvcli.model.disk import DiskArray, slabs, whole
 

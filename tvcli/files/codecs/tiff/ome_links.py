@@ -12,8 +12,8 @@ from pathlib import Path
 from tifffile import tiffcomment
 
 from tvcli.errors import warn
+from tvcli.files.codecs.tiff.tags import DESCRIPTION
 from tvcli.files.images.picture import Picture
-from tvcli.files.images.tiff_tags import DESCRIPTION
 from tvcli.files.target import is_stream
 
 _ROOT = re.compile(r"<(?:\w+:)?OME\b[^<>]*>")

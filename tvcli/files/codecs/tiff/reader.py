@@ -9,8 +9,11 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile, TiffPage
 
 from tvcli.errors import InputError
+from tvcli.files.codecs.tiff import tags as tiff_tags
+from tvcli.files.codecs.tiff.segments import has_gaps, segments_of
+from tvcli.files.codecs.tiff.stacks import array_shape, crosswise_axes, find_places
+from tvcli.files.codecs.tiff.tags import COLORMAP, DESCRIPTION, GDAL_NOTES, NODATA, YCBCR, Native
 from tvcli.files.foreign import CAMERA_RAW
-from tvcli.files.images import tiff_tags
 from tvcli.files.images.axes import picture_of
 from tvcli.files.images.guards import (
     DEFLATE_RATIO,
@@ -29,9 +32,6 @@ from tvcli.files.images.picture import (
     squeezed_shape,
     without_false_color,
 )
-from tvcli.files.images.tiff_segments import has_gaps, segments_of
-from tvcli.files.images.tiff_stacks import array_shape, crosswise_axes, find_places
-from tvcli.files.images.tiff_tags import COLORMAP, DESCRIPTION, GDAL_NOTES, NODATA, YCBCR, Native
 
 _COLORS: dict[int, str | None] = {
     PHOTOMETRIC.MINISWHITE: None,

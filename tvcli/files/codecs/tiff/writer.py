@@ -12,9 +12,7 @@ import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffWriter
 
 from tvcli.errors import warn
-from tvcli.files.images.axes import array_of
-from tvcli.files.images.picture import PAGE, Page, Picture, Pixels, squeezed, squeezed_shape
-from tvcli.files.images.tiff_tags import (
+from tvcli.files.codecs.tiff.tags import (
     ASCII,
     DESCRIPTION,
     ICC,
@@ -25,6 +23,8 @@ from tvcli.files.images.tiff_tags import (
     XMP,
     Tag,
 )
+from tvcli.files.images.axes import array_of
+from tvcli.files.images.picture import PAGE, Page, Picture, Pixels, squeezed, squeezed_shape
 
 _CLASSIC_BYTES = 2**32 - 2**27  # with room for tags, and for data that does not compress
 _SUBSAMPLING = 530  # tifffile writes its own

@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import COMPRESSION, FileHandle, TiffPage
 
+from tvcli.files.codecs.tiff.tags import missing_of
 from tvcli.files.images.guards import decoding
 from tvcli.files.images.missing import holds
 from tvcli.files.images.picture import Pixels
-from tvcli.files.images.tiff_tags import missing_of
 
 Segments = Iterator[tuple[tuple[int, ...], Pixels]]
 """Each one's corner in `TiffPage.shaped`, and its depth, rows, columns and samples."""

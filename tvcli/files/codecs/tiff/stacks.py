@@ -10,10 +10,10 @@ import numpy as np
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from tvcli.errors import warn
+from tvcli.files.codecs.tiff.tags import density_of
 from tvcli.files.images.axes import named, voxel_of
 from tvcli.files.images.guards import Damage
 from tvcli.files.images.picture import PAGE, Axis, Place, Voxel
-from tvcli.files.images.tiff_tags import density_of
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

@@ -113,7 +113,7 @@ def _is_kept(name: bytes) -> bool:
 def _read_animation(content: bytes, bits: int, max_pixels: int) -> Picture:
     if bits > 8:
         raise InputError("16-bit animated PNG is not supported; save the frames as TIFF pages")
-    from tvcli.files.images import everyday
+    from tvcli.files.codecs import everyday
 
     return everyday.read(io.BytesIO(content), max_pixels)
 

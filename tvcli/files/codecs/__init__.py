@@ -1,0 +1,1 @@
+"""A module for each image format, which the table in `images.formats` names."""
