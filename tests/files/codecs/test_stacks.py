@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from tests.test_images import loaded, noise, read, rewrite, saved
+from tests.files.images.test_round_trips import loaded, noise, read, rewrite, saved
 from tvcli.errors import OutputError, collect_warnings
 
 

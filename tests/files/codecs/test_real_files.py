@@ -6,7 +6,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps, ImageSequence
 
-from tests.test_images import deep_png_pixels, read, rewrite
+from tests.files.images.test_round_trips import deep_png_pixels, read, rewrite
 
 
 def files(real_data, *patterns):

@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from tests.test_images import noise, read, saved
+from tests.files.images.test_round_trips import noise, read, saved
 from tvcli.errors import InputError, collect_warnings
 
 KINDS = {

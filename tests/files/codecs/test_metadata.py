@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageOps, JpegImagePlugin, PngImagePlugin
 
-from tests.test_images import noise, rewrite, saved
+from tests.files.images.test_round_trips import noise, rewrite, saved
 
 SUFFIXES = [".png", ".tif", ".jpg"]
 
