@@ -5,7 +5,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from tvcli.errors import UsageError
-from tvcli.files.target import is_stream, open_target
+from tvcli.files.target import is_stream, write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,5 +35,4 @@ def write_figure(target: str, figure: "Figure") -> None:
     rendered = io.BytesIO()
     with house_style():
         figure.savefig(rendered, format=kind, metadata=_METADATA[kind])
-    with open_target(target) as stream:
-        stream.write(rendered.getvalue())
+    write_bytes(target, rendered.getvalue())

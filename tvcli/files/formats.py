@@ -11,25 +11,17 @@ from tvcli.errors import InputError, UsageError, warn
 from tvcli.files import images
 from tvcli.files.document import Document
 from tvcli.files.folders import TABLE_SUFFIXES
-from tvcli.files.foreign import refuse_foreign
-from tvcli.files.images.formats import ZARR, ZARR_SUFFIX
-from tvcli.files.images.image_document import ImageDocument
+from tvcli.files.images.formats import ZARR_SUFFIX, identify
+from tvcli.files.images.image_document import ImageDocument, read_picture
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
-from tvcli.files.source import find_source
-from tvcli.files.target import is_store
 from tvcli.model.problem import Array
 
 
 def read_document(name: str, options: ReadOptions) -> Document:
     """By what the file holds, whatever its extension."""
-    if is_store(name):
-        from tvcli.files.codecs.zarr_arrays import read_picture
-
-        return ImageDocument(read_picture(name, options.max_pixels), ZARR, options)
-    source = find_source(name)
-    refuse_foreign(source)
-    if images.is_image(source.head):
-        return images.read_image(source, options)
+    source, found = identify(name)
+    if found:
+        return ImageDocument(read_picture(source, found, options), found, options)
     from tvcli.files.tables import read_table
 
     return read_table(source, options)

@@ -55,8 +55,7 @@ def measure(path: str, options: ReadOptions) -> Indivisible | None:
         from tvcli.files.images.layout import select_parts
 
         parts = select_parts(found.picture.pages, "volume")
-        pixels, depth = found.picture.pages[parts[0].pages[0]].pixels, len(parts[0].pages)
-        grid = (depth, *pixels.shape[:2]) if depth > 1 else pixels.shape[:2]
-        channels = parts[0].samples.stop - parts[0].samples.start
-        return Indivisible("an image", grid, channels, pixels.itemsize, len(parts))
+        first = parts[0]
+        itemsize = found.picture.pages[first.pages[0]].pixels.itemsize
+        return Indivisible("an image", first.grid, first.channels, itemsize, len(parts))
     return None

@@ -21,13 +21,17 @@ class Source:
     """
 
     name: str
-    head: bytes
+    head: bytes = b""
     """The first bytes, from which the format is told."""
     piped: bytes | None = None
     """All of a pipe, which can be read only once."""
 
     def open(self) -> BinaryIO:
         return open(self.name, "rb") if self.piped is None else io.BytesIO(self.piped)
+
+    def content(self) -> bytes:
+        with self.open() as stream:
+            return stream.read()
 
 
 def find_source(name: str) -> Source:

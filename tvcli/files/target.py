@@ -109,6 +109,11 @@ def open_target(target: str) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
 
 
+def write_bytes(target: str, content: bytes) -> None:
+    with open_target(target) as stream:
+        stream.write(content)
+
+
 def _check_is_replaceable_by_store(target: str) -> None:
     """Replacing a folder deletes all that is in it, so it may hold one array and no more."""
     if not os.path.exists(target := target.rstrip(os.sep)):

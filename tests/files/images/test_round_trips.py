@@ -12,14 +12,16 @@ import tifffile
 from PIL import Image
 
 from tvcli.errors import InputError, OutputError, UsageError, collect_warnings
-from tvcli.files.images import array_document, is_image, read_image
-from tvcli.files.images.formats import DTYPES
+from tvcli.files.formats import read_document
+from tvcli.files.images import array_document
+from tvcli.files.images.formats import DTYPES, format_of, identify
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.source import find_source
 
 
 def read(path, **options):
-    return read_image(find_source(str(path)), ReadOptions(**options))
+    if identify(str(path))[1] is None:
+        raise InputError("it is no image")
+    return read_document(str(path), ReadOptions(**options))
 
 
 def rewrite(path, target, change=lambda values: values, dtype=None, **options):
@@ -331,11 +333,11 @@ def test_the_target_names_the_format(tmp_path):
 def test_pipes_with_few_imports(tmp_path, suffix, unloaded):
     script = f"""
 import sys
-from tvcli.files.images import read_image
+import tvcli.files.images
 assert "numpy" not in sys.modules
+from tvcli.files.formats import read_document
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.source import find_source
-document = read_image(find_source("-"), ReadOptions())
+document = read_document("-", ReadOptions())
 document.write("-", [document.parts[0].values + 1.0], WriteOptions())
 assert not set("{unloaded} scipy pandas".split()) & set(sys.modules)
 """
@@ -360,7 +362,7 @@ assert not set("{unloaded} scipy pandas".split()) & set(sys.modules)
     ],
 )
 def test_tables_are_not_images(text):
-    assert not is_image(text)
+    assert format_of(text) is None
 
 
 def test_pnm_keeps_its_maximum(tmp_path):

@@ -2,7 +2,6 @@
 
 import io
 import struct
-from typing import BinaryIO
 
 import numpy as np
 from PIL import Image
@@ -12,6 +11,9 @@ from tvcli.errors import InputError, warn
 from tvcli.files.images.exif import EXIF_PREFIX, leniently, notes_of
 from tvcli.files.images.guards import Damage, check_backed, check_pixels
 from tvcli.files.images.picture import Page, Picture, Pixels
+from tvcli.files.options import ReadOptions
+from tvcli.files.source import Source
+from tvcli.files.target import write_bytes
 
 _QUALITY = 95
 _PIXELS_PER_BYTE = 1024  # an 8 × 8 block costs at least a bit; twice that, for odd sampling
@@ -20,10 +22,10 @@ _KEPT_SEGMENTS = {"APP13": b"\xff\xed", "COM": b"\xff\xfe"}  # IPTC captions, an
 _FILLER = 128  # what libjpeg paints where the data has run out
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    content = stream.read()
+def read(source: Source, options: ReadOptions) -> Picture:
+    content = source.content()
     image = _opened(content)
-    check_pixels(*image.size, max_pixels)
+    check_pixels(*image.size, options.max_pixels)
     check_backed(image.width * image.height, len(content), _PIXELS_PER_BYTE)
     pixels = np.atleast_3d(np.asarray(image))
     _check_complete(content, pixels)
@@ -42,7 +44,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     return Picture([page], lost=lost)
 
 
-def encode_jpeg(picture: Picture) -> bytes:
+def write(picture: Picture, target: str) -> None:
     (page,) = picture.pages
     notes = page.notes
     height, width, _ = page.pixels.shape
@@ -60,7 +62,7 @@ def encode_jpeg(picture: Picture) -> bytes:
         xmp=xmp,
         extra=page.native or b"",
     )
-    return content.getvalue()
+    write_bytes(target, content.getvalue())
 
 
 def _opened(content: bytes) -> JpegImageFile:

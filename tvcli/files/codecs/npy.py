@@ -1,25 +1,35 @@
 """NumPy's .npy files. Nothing is ever unpickled."""
 
-import io
 import math
+import os
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
 
 from tvcli.errors import InputError
-from tvcli.files.images.axes import array_of, picture_of
-from tvcli.files.images.guards import bytes_left, check_backed, check_total
+from tvcli.files.images.axes import array_of, picture_of, picture_on
+from tvcli.files.images.formats import NPY
+from tvcli.files.images.guards import bytes_left, check_array, check_backed
 from tvcli.files.images.picture import Picture
+from tvcli.files.images.planes import BLOCK_BYTES, transpose, turned
+from tvcli.files.options import ReadOptions
+from tvcli.files.source import Source
+from tvcli.files.stores.opening import Indivisible
+from tvcli.files.stores.store import Store
+from tvcli.files.target import open_target
+from tvcli.model.disk import DiskArray, slabs, whole
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    read_header(stream, max_pixels)
-    stream.seek(0)
-    return picture_of(npy_format.read_array(stream, allow_pickle=False))
+def read(source: Source, options: ReadOptions) -> Picture:
+    with source.open() as stream:
+        _read_header(stream, options.max_pixels)
+        stream.seek(0)
+        return picture_of(npy_format.read_array(stream, allow_pickle=False))
 
 
-def read_header(stream: BinaryIO, max_pixels: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _read_header(stream: BinaryIO, max_pixels: int) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     """The shape, whether the order is Fortran's, and the type. The values come next."""
     if npy_format.read_magic(stream) == (1, 0):
         shape, is_fortran, dtype = npy_format.read_array_header_1_0(stream)
@@ -35,30 +45,24 @@ def read_header(stream: BinaryIO, max_pixels: int) -> tuple[tuple[int, ...], boo
     return shape, is_fortran, dtype
 
 
-def check_array(shape: tuple[int, ...], dtype: np.dtype[Any], max_pixels: int) -> None:
-    _check_numeric(shape, dtype)
-    check_total(math.prod(shape), max_pixels, " × ".join(f"{side:,}" for side in shape))
+def survey(source: Source, options: ReadOptions, unpacked: str) -> Store | Indivisible:
+    with source.open() as stream:
+        shape, is_fortran, dtype = _read_header(stream, options.max_pixels)
+        stored = DiskArray(os.path.abspath(source.name), shape, dtype, stream.tell())
+    if len(shape) == 1:
+        kept = len(range(shape[0])[options.rows or slice(None)])
+        return Indivisible("a signal", (kept,), 1, dtype.itemsize)
+    if not is_fortran:
+        return Store(picture_on(stored, shape), NPY)
+    stored, order = replace(stored, shape=shape[::-1]), range(len(shape))[::-1]
+    copy = turned(stored, order, unpacked)
+    return Store(picture_on(copy, shape), NPY, lambda: transpose(stored, order, copy), copy.nbytes)
 
 
-def write_header(stream: BinaryIO, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-    npy_format.write_array_header_1_0(stream, header)
-
-
-def encode_npy(picture: Picture) -> bytes:
-    content, array = io.BytesIO(), array_of(picture)
-    write_header(content, array.shape, array.dtype)
-    content.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-    return content.getvalue()
-
-
-def _check_numeric(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    if dtype.kind == "c":
-        raise InputError("it holds complex numbers; save the magnitude, or each part on its own")
-    if dtype.kind not in "biuf":
-        held = "Python objects" if dtype.hasobject else "records" if dtype.names else dtype.name
-        raise InputError(f"it holds {held}, not plain numbers; save an integer or float array")
-    if not shape:
-        raise InputError("it holds one number with no axis; save an array of one or more axes")
-    if 0 in shape:
-        raise InputError(f"the array is empty: its shape is {shape}")
+def write(picture: Picture, target: str) -> None:
+    array = array_of(picture)
+    header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+    with open_target(target) as stream:
+        npy_format.write_array_header_1_0(stream, header)
+        for block in slabs(whole(array.shape), BLOCK_BYTES // array.dtype.itemsize):
+            stream.write(array[block].tobytes())

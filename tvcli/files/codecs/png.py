@@ -1,10 +1,9 @@
 """PNG. libpng does the pixels; the other chunks are carried over as they are."""
 
-import io
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
@@ -19,6 +18,9 @@ from tvcli.files.images.picture import (
     squeezed,
     without_false_color,
 )
+from tvcli.files.options import ReadOptions
+from tvcli.files.source import Source
+from tvcli.files.target import write_bytes
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER_END = 33
@@ -48,19 +50,23 @@ class _Native(NamedTuple):
     chunks: list[_Chunk]
 
 
-def read(stream: BinaryIO, max_pixels: int) -> Picture:
-    head = stream.read(_HEADER_END)
+def read(source: Source, options: ReadOptions) -> Picture:
+    head = source.head
     if len(head) < _HEADER_END or head[:8] != _SIGNATURE or head[12:16] != b"IHDR":
         raise Damage("its header is incomplete")
     width, height, bits, color_type = struct.unpack_from(">IIBB", head, 16)
-    check_pixels(width, height, max_pixels)
-    content = head + stream.read()
+    check_pixels(width, height, options.max_pixels)
+    content = source.content()
     chunks = list(_chunks(content))
     stored = sum(len(chunk.body) for chunk in chunks if chunk.name == b"IDAT")
     check_backed(width * height * bits * _SAMPLES[color_type] // 8, stored, DEFLATE_RATIO)
     bodies = {chunk.name: chunk.body for chunk in chunks}
     if int.from_bytes(bodies.get(b"acTL", b"")[:4]) > 1:
-        return _read_animation(content, bits, max_pixels)
+        if bits > 8:
+            raise InputError("16-bit animated PNG is not supported; save the frames as TIFF pages")
+        from tvcli.files.codecs import everyday
+
+        return everyday.read(source, options)
 
     pixels = np.atleast_3d(imagecodecs.png_decode(content))
     notes = _notes(bodies, chunks)
@@ -75,7 +81,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Picture:
     return Picture([plain_page(pixels, key=key, notes=notes, native=native)])
 
 
-def encode_png(picture: Picture) -> bytes:
+def write(picture: Picture, target: str) -> None:
     (page,) = picture.pages
     pixels = page.pixels[..., : page.channels] if page.key else page.pixels
     # Denoised images are full of runs, which this finds at a fraction of the usual cost.
@@ -88,7 +94,8 @@ def encode_png(picture: Picture) -> bytes:
     chunks = _metadata(page, bytes(content[_LAYOUT]))
     if page.key:
         chunks.append(_Chunk(b"tRNS", struct.pack(f">{len(page.key)}H", *page.key)))
-    return b"".join([content[:_HEADER_END], *map(_Chunk.packed, chunks), content[_HEADER_END:]])
+    pieces = [content[:_HEADER_END], *map(_Chunk.packed, chunks), content[_HEADER_END:]]
+    write_bytes(target, b"".join(pieces))
 
 
 def _chunks(content: bytes) -> Iterator[_Chunk]:
@@ -108,14 +115,6 @@ def _chunks(content: bytes) -> Iterator[_Chunk]:
 def _is_kept(name: bytes) -> bool:
     is_safe_to_copy = name[:1].islower() and name[3:].islower()
     return is_safe_to_copy or name in _STILL_TRUE or name in _TRUE_OF_LAYOUT
-
-
-def _read_animation(content: bytes, bits: int, max_pixels: int) -> Picture:
-    if bits > 8:
-        raise InputError("16-bit animated PNG is not supported; save the frames as TIFF pages")
-    from tvcli.files.codecs import everyday
-
-    return everyday.read(io.BytesIO(content), max_pixels)
 
 
 def _notes(bodies: dict[bytes, bytes], chunks: list[_Chunk]) -> Notes:

@@ -4,88 +4,75 @@ import json
 import math
 import os
 from dataclasses import replace
-from importlib.util import find_spec
 from typing import Any
 
-from tvcli.errors import InputError, UsageError
-from tvcli.files.codecs import npy
+import zarr
+
+from tvcli.errors import InputError
 from tvcli.files.codecs.zarr_notes import KNOWN, axes_of, keywords_for, missing_of
-from tvcli.files.images.axes import order_of, picture_of
+from tvcli.files.images.axes import array_of, order_of, picture_of, picture_on
 from tvcli.files.images.formats import ZARR
-from tvcli.files.images.guards import decoding
-from tvcli.files.images.picture import Picture, Pixels
-from tvcli.files.images.planes import picture_on, turned
-from tvcli.files.stores.store import BLOCK_BYTES, Store
+from tvcli.files.images.guards import check_array, decoding
+from tvcli.files.images.picture import Picture
+from tvcli.files.images.planes import BLOCK_BYTES, turned
+from tvcli.files.options import ReadOptions
+from tvcli.files.source import Source
+from tvcli.files.stores.opening import Indivisible
+from tvcli.files.stores.store import Store
 from tvcli.files.target import draft_of
 from tvcli.model.disk import DiskArray, slabs, whole
 
 _CHUNK_SAMPLES = 1 << 18
-_CHUNKS_AT_ONCE = 2  # each is held twice while it is coded
+_FEW_AT_ONCE = {"async.concurrency": 2}  # each chunk is held twice while it is coded
 
 
-def check_installed() -> None:
-    if find_spec("zarr") is None:
-        raise UsageError('Zarr needs an extra; in a clone of tvcli, run: pip install ".[cluster]"')
+def read(source: Source, options: ReadOptions) -> Picture:
+    array = _opened(source.name, options.max_pixels)
+    axes, lost = axes_of(array, source.name)
+    return _described(picture_of(array[...], axes, missing_of(array, source.name)), array, lost)
 
 
-def open_array(path: str, max_pixels: int) -> Any:
-    check_installed()
-    import zarr
-
-    with decoding("Zarr"):
-        _refuse_pickles(path)
-        # A store of our choosing, so that the name is never taken for a URL.
-        array = zarr.open(zarr.storage.LocalStore(os.path.abspath(path), read_only=True), mode="r")
-        if isinstance(array, zarr.Group):
-            inside = min(array.array_keys(), default="ARRAY")
-            raise InputError(
-                f"it is a Zarr group; name one array in it, as in {os.path.join(path, inside)}"
-            )
-        npy.check_array(array.shape, array.dtype, max_pixels)
-        return array
-
-
-def read_picture(path: str, max_pixels: int) -> Picture:
-    array = open_array(path, max_pixels)
-    with decoding("Zarr"):
-        axes, lost = axes_of(array, path)
-        return _described(picture_of(array[...], axes, missing_of(array, path)), array, lost)
-
-
-def open_zarr(array: Any, path: str, unpacked: str) -> Store:
-    with decoding("Zarr"):
-        (axes, lost), missing = axes_of(array, path), missing_of(array, path)
-    order = order_of(axes)
+def survey(source: Source, options: ReadOptions, unpacked: str) -> Store | Indivisible:
+    array = _opened(source.name, options.max_pixels)
+    axes, lost = axes_of(array, source.name)
+    order, itemsize = order_of(axes), array.dtype.itemsize
     copy = turned(DiskArray(unpacked, array.shape, array.dtype), order, unpacked)
+    picture = picture_on(copy, array.shape, axes, missing_of(array, source.name))
+    if picture.is_signal:
+        return Indivisible("a signal", copy.shape[-1:], 1, itemsize, len(picture.pages))
 
     def unpack() -> None:
-        import zarr
-
-        with zarr.config.set({"async.concurrency": _CHUNKS_AT_ONCE}):
-            for block in slabs(
-                whole(array.shape), BLOCK_BYTES // copy.dtype.itemsize, array.chunks
-            ):
+        with zarr.config.set(_FEW_AT_ONCE):
+            for block in slabs(whole(array.shape), BLOCK_BYTES // itemsize, array.chunks):
                 with decoding("Zarr"):
                     values = array[block]
                 copy[tuple(block[at] for at in order)] = values.transpose(order)
 
-    chunk_bytes = math.prod(array.shards or array.chunks) * copy.dtype.itemsize
-    picture = _described(picture_on(copy, array.shape, axes, missing), array, lost)
-    return Store(picture, ZARR, unpack, copy.nbytes, chunk_bytes)
+    chunk_bytes = math.prod(array.shards or array.chunks) * itemsize
+    return Store(_described(picture, array, lost), ZARR, unpack, copy.nbytes, chunk_bytes)
 
 
-def write_array(values: Pixels | DiskArray, picture: Picture, target: str) -> None:
+def write(picture: Picture, target: str) -> None:
     """Whole chunks at a time, and from this process alone."""
-    check_installed()
-    import zarr
-
+    values = array_of(picture)
     keywords = {"chunks": _chunks_for(values.shape), **keywords_for(picture, values.dtype)}
-    with draft_of(target) as draft, zarr.config.set({"async.concurrency": _CHUNKS_AT_ONCE}):
+    with draft_of(target) as draft, zarr.config.set(_FEW_AT_ONCE):
         store = zarr.storage.LocalStore(draft)
         array = zarr.create_array(store, shape=values.shape, dtype=values.dtype, **keywords)
         samples = BLOCK_BYTES // values.dtype.itemsize
         for block in slabs(whole(values.shape), samples, array.shards or array.chunks):
             array[block] = values[block]
+
+
+def _opened(path: str, max_pixels: int) -> Any:
+    _refuse_pickles(path)
+    # A store of our choosing, so that the name is never taken for a URL.
+    array = zarr.open(zarr.storage.LocalStore(os.path.abspath(path), read_only=True), mode="r")
+    if isinstance(array, zarr.Group):
+        inside = os.path.join(path, min(array.array_keys(), default="ARRAY"))
+        raise InputError(f"it is a Zarr group; name one array in it, as in {inside}")
+    check_array(array.shape, array.dtype, max_pixels)
+    return array
 
 
 def _described(picture: Picture, array: Any, lost: list[str]) -> Picture:

@@ -24,6 +24,8 @@ from tvcli.files.images.picture import (
     Voxel,
     squeezed_shape,
 )
+from tvcli.files.images.planes import Plane, planes_on, transpose, turned
+from tvcli.model.disk import DiskArray
 
 _NAMES = {
     SPACE: "x y lat lon latitude longitude rlat rlon row rows col cols column columns width height "
@@ -99,10 +101,22 @@ def picture_of(
     array = values.astype(values.dtype.newbyteorder("="), copy=False).transpose(order_of(axes))
     array = array.reshape(paged_shape(values.shape, axes))
     planes = (array[index][..., None] for index in np.ndindex(array.shape[:-2]))
-    return picture_of_planes(planes, values.shape, axes, missing)
+    return _picture_of_planes(planes, values.shape, axes, missing)
 
 
-def picture_of_planes(
+def picture_on(
+    pages: DiskArray,
+    shape: tuple[int, ...],
+    axes: Sequence[Axis] = (),
+    missing: Missing = NONE_STATED,
+) -> Picture:
+    """`pages` holds an array of that shape and those axes, transposed to a stack of pages."""
+    axes = axes or unnamed(len(shape))
+    *_, height, width = paged_shape(shape, axes)
+    return _picture_of_planes(planes_on(pages, (1, height, width, 1)), shape, axes, missing)
+
+
+def _picture_of_planes(
     planes: Iterable[Pixels], shape: tuple[int, ...], axes: Sequence[Axis], missing: Missing
 ) -> Picture:
     grid, order = [axes[at] for at in grid_of(axes)], order_of(axes)
@@ -123,10 +137,20 @@ def array_shape(picture: Picture) -> tuple[int, ...]:
     return picture.shape or ((count, *plane) if count > 1 else plane)
 
 
-def array_of(picture: Picture) -> Pixels:
-    """All pages as one array, with its axes in the file's order."""
-    shape = array_shape(picture)
+def array_of(picture: Picture) -> Pixels | DiskArray:
+    """All pages as one array, with its axes in the file's order.
+
+    Pages on disk must follow one another in a scratch file, and so give an array on disk.
+    """
+    shape, first = array_shape(picture), picture.pages[0].pixels
     order = picture.order or range(len(shape))
+    if isinstance(first, Plane):
+        array = replace(first.array, shape=shape)
+        if list(order) == sorted(order):
+            return array
+        copy = replace(array, path=f"{array.path}.turned")
+        transpose(turned(array, order, array.path), np.argsort(order).tolist(), copy)
+        return copy
     planes = [page.pixels for page in picture.pages]
     stack = np.stack(planes) if len(planes) > 1 else planes[0]
     return stack.reshape([shape[at] for at in order]).transpose(np.argsort(order))

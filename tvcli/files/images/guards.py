@@ -1,13 +1,17 @@
 """Turns oversized, cut and damaged files into short errors, and keeps decoders quiet."""
 
 import logging
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from tvcli.errors import InputError, TvcliError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 DEFLATE_RATIO = 1032  # the most that the deflate format can expand
 
@@ -36,6 +40,19 @@ def check_total(pixels: int, limit: int, size: str = "") -> None:
             f"its header claims {size or f'{pixels:,}'} pixels, over the limit of {limit:,}; "
             "if that is right, raise --max-pixels"
         )
+
+
+def check_array(shape: tuple[int, ...], dtype: "np.dtype[Any]", limit: int) -> None:
+    if dtype.kind == "c":
+        raise InputError("it holds complex numbers; save the magnitude, or each part on its own")
+    if dtype.kind not in "biuf":
+        held = "Python objects" if dtype.hasobject else "records" if dtype.names else dtype.name
+        raise InputError(f"it holds {held}, not plain numbers; save an integer or float array")
+    if not shape:
+        raise InputError("it holds one number with no axis; save an array of one or more axes")
+    if 0 in shape:
+        raise InputError(f"the array is empty: its shape is {shape}")
+    check_total(math.prod(shape), limit, " × ".join(f"{side:,}" for side in shape))
 
 
 def check_backed(claimed: int, stored: int, ratio: int | None = None) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,19 +12,29 @@ import numpy as np
 from tvcli.errors import InputError, OutputError, UsageError, warn
 from tvcli.files.document import Part
 from tvcli.files.images import sidecars
-from tvcli.files.images.axes import array_of, grid_of
+from tvcli.files.images.axes import grid_of
 from tvcli.files.images.conversion import check_fit, choose_depth, convert
-from tvcli.files.images.formats import NPY, TIFF, ZARR, Format, format_for
-from tvcli.files.images.guards import cause_of
+from tvcli.files.images.formats import NPY, TIFF, Format, format_for
+from tvcli.files.images.guards import cause_of, decoding
 from tvcli.files.images.layout import Selection, select_parts
 from tvcli.files.images.painting import Painter, hidden_in, values_of
 from tvcli.files.images.picture import OTHER, Page, Picture, Pixels
 from tvcli.files.markers import warn_of_markers
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.target import check_writable, is_standard_output, is_stream, open_target
+from tvcli.files.source import Source
+from tvcli.files.target import check_writable, is_standard_output, is_stream
 from tvcli.model.problem import Array
 
-Writer = Callable[[Picture, Format, str], None]
+
+def read_picture(source: Source, found: Format, options: ReadOptions) -> Picture:
+    def read(known: Format, file: Source) -> Picture:
+        with decoding(known.name):
+            return known.function("read")(file, options)
+
+    picture = replace(read(found, source), source=source.name)
+    if source.piped is not None or found.is_array:
+        return picture
+    return sidecars.with_sidecars(picture, lambda mask: read(TIFF, mask))
 
 
 class ImageDocument:
@@ -57,17 +67,14 @@ class ImageDocument:
             and not self._picture.is_ome
         ):
             warn(f"{target} will hold no OME-XML, since the input has none")
-        if wanted is ZARR:
-            from tvcli.files.codecs.zarr_arrays import check_installed
-
-            check_installed()
+        wanted.check_installed()
 
     def write(self, target: str, results: Sequence[Array], options: WriteOptions) -> None:
         wanted = format_for(target, self._origin)
         check_fit(self._picture, target, wanted, options.dtype)
         painter = self._painter(target)
         pages = self._painted(results, painter, options.dtype)
-        self._publish(pages, painter, target, options, _write_whole)
+        self._publish(pages, painter, target, options)
 
     def upright(self, part: Part, values: Pixels) -> Pixels:
         """Values in the place of a part's, turned as a viewer would show them."""
@@ -105,8 +112,9 @@ class ImageDocument:
         pages = self._picture.pages
         planes = defaultdict(list)
         for selection, result in zip(self._selections, results, strict=True):
-            height, width, _ = pages[selection.pages[0]].pixels.shape
-            stack = np.asarray(result, np.float64).reshape(len(selection.pages), height, width, -1)
+            stack = np.asarray(result, np.float64).reshape(
+                len(selection.pages), *selection.plane, -1
+            )
             for index, plane in zip(selection.pages, stack, strict=True):
                 planes[index].append((selection.samples, plane))
         return [
@@ -124,7 +132,7 @@ class ImageDocument:
         )
 
     def _publish(
-        self, pages: list[Page], painter: Painter, target: str, options: WriteOptions, write: Writer
+        self, pages: list[Page], painter: Painter, target: str, options: WriteOptions
     ) -> None:
         """Tell what the painted pages and the format have lost, and write them."""
         wanted, picture = painter.wanted, replace(self._picture, pages=pages)
@@ -147,13 +155,9 @@ class ImageDocument:
             picture = replace(picture, pages=[p for p in pages if p.channels], sidecars=others)
         if wanted is not self._origin:
             picture = convert(picture, wanted)
-        elif picture.is_ome:
-            from tvcli.files.codecs.tiff.ome_links import repointed
-
-            picture = repointed(picture, picture.source, target)
         follow = _takes_sidecars(target, wanted)
         with sidecars.following(picture, target) if follow else nullcontext():
-            write(picture, wanted, target)
+            _write(picture, wanted, target)
 
     def _warn_of_misreading(self, options: ReadOptions) -> None:
         """A warning and no error, since one command may cover both tables and images."""
@@ -213,18 +217,13 @@ def _as_bands(page: Page) -> Page:
     return replace(page, all_data=True, premultiplied=False) if is_stored else page
 
 
-def _write_whole(picture: Picture, wanted: Format, target: str) -> None:
-    if wanted is ZARR:
-        from tvcli.files.codecs.zarr_arrays import write_array
-
-        write_array(array_of(picture), picture, target)
-        return
+def _write(picture: Picture, wanted: Format, target: str) -> None:
     try:
-        content = wanted.encode(picture)
+        wanted.function("write")(picture, target)
+    except BrokenPipeError:
+        raise
     except (ValueError, RuntimeError, OSError) as error:
         raise OutputError(f"cannot write {target} as {wanted.name}: {cause_of(error)}") from None
-    with open_target(target) as stream:
-        stream.write(content)
 
 
 def _resembles_color(shape: tuple[int, ...]) -> bool:

@@ -20,6 +20,15 @@ class Selection:
     family: int
     spacing: tuple[float, ...] | None
     color: str | None
+    plane: tuple[int, ...]
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return (len(self.pages), *self.plane) if len(self.pages) > 1 else self.plane
+
+    @property
+    def channels(self) -> int:
+        return self.samples.stop - self.samples.start
 
 
 def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
@@ -42,9 +51,8 @@ def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
                 kin = (number, channel, page.pixels.dtype, page.color)
                 family = families.setdefault(kin, len(families))
                 spacing = _spacing(page, len(indices) > 1)
-                selections.append(
-                    Selection(indices, samples, ", ".join(words + band), family, spacing, color)
-                )
+                label, plane = ", ".join(words + band), page.pixels.shape[:2]
+                selections.append(Selection(indices, samples, label, family, spacing, color, plane))
     return sorted(selections, key=lambda selection: selection.pages[0])
 
 

@@ -1,24 +1,50 @@
-"""Arrays of any number of axes as stores: .npy files, and what Zarr shares with them."""
+"""Pages whose pixels lie in a file, and the transposing of arrays there."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import BinaryIO
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
-from tvcli.files.codecs import npy
-from tvcli.files.images.axes import paged_shape, picture_of_planes, unnamed
-from tvcli.files.images.formats import NPY
-from tvcli.files.images.picture import NONE_STATED, Axis, Missing, Picture, Pixels
-from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
-from tvcli.model.disk import DiskArray, slabs, whole
+import numpy as np
+
+from tvcli.files.images.picture import Pixels
+from tvcli.model.disk import DiskArray, Window, shape_of, slabs, whole
+
+BLOCK_BYTES = 1 << 22  # of pixels that are copied at a time
 
 
-def picture_on(
-    pages: DiskArray, shape: tuple[int, ...], axes: Sequence[Axis], missing: Missing = NONE_STATED
-) -> Picture:
-    """`pages` holds an array of that shape and those axes, transposed to a stack of pages."""
-    *_, height, width = paged_shape(shape, axes)
-    return picture_of_planes(planes_on(pages, (1, height, width, 1)), shape, axes, missing)
+@dataclass(frozen=True)
+class Plane:
+    """Stands in for a page's pixels, and gives those of some rows and columns."""
+
+    array: DiskArray
+    """As TIFF has it: separate samples, rows, columns, and interleaved samples."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        separate, height, width, interleaved = self.array.shape
+        return height, width, separate * interleaved
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.array.dtype.newbyteorder("=")
+
+    @property
+    def nbytes(self) -> int:
+        return self.array.nbytes
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    def __getitem__(self, window: Window) -> Pixels:
+        separate, _, _, interleaved = self.array.shape
+        stored = self.array[slice(0, separate), *window, slice(0, interleaved)]
+        return stored.transpose(1, 2, 0, 3).reshape(*shape_of(window), -1)
+
+    def as_pixels(self) -> Pixels:
+        """For a Page, of which the code that lays out and checks pictures asks no more."""
+        return cast(Pixels, self)
 
 
 def planes_on(array: DiskArray, shape: tuple[int, ...]) -> list[Pixels]:
@@ -30,18 +56,6 @@ def planes_on(array: DiskArray, shape: tuple[int, ...]) -> list[Pixels]:
 def turned(array: DiskArray, order: Sequence[int], path: str) -> DiskArray:
     """Room in a scratch file for the array, transposed."""
     return DiskArray(path, tuple(array.shape[at] for at in order), array.dtype)
-
-
-def open_npy(path: str, stream: BinaryIO, max_pixels: int, unpacked: str) -> Store:
-    shape, is_fortran, dtype = npy.read_header(stream, max_pixels)
-    source, axes = DiskArray(path, shape, dtype, stream.tell()), unnamed(len(shape))
-    if not is_fortran:
-        return Store(picture_on(source, shape, axes), NPY)
-    source, order = replace(source, shape=shape[::-1]), range(len(shape))[::-1]
-    copy = turned(source, order, unpacked)
-    return Store(
-        picture_on(copy, shape, axes), NPY, lambda: transpose(source, order, copy), copy.nbytes
-    )
 
 
 def transpose(source: DiskArray, order: Sequence[int], copy: DiskArray) -> None:

@@ -2,16 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from glob import escape, glob
 from pathlib import Path
-from typing import BinaryIO, Protocol
 
 from tvcli.errors import InputError, OutputError, warn
 from tvcli.files.images.missing import number_in
 from tvcli.files.images.picture import Missing, Picture
+from tvcli.files.source import Source
 from tvcli.files.target import check_writable, open_target
 
 # Names as GDAL looks for them. For scene.tif, {name} is that, {stem} scene and {ends} tf.
@@ -28,12 +28,8 @@ _STALE = (
 _NODATA = rb"<NoDataValue[^>]*>([^<]*)</NoDataValue>"
 
 
-class _Reader(Protocol):
-    def __call__(self, path: str, stream: BinaryIO, /) -> Picture: ...
-
-
-def with_sidecars(picture: Picture, name: str, read_tiff: _Reader) -> Picture:
-    found = _beside(name)
+def with_sidecars(picture: Picture, read_tiff: Callable[[Source], Picture]) -> Picture:
+    found = _beside(picture.source)
     lost = ["overviews (.ovr), which gdaladdo can rebuild"] if found.pop(_OVERVIEWS, None) else []
     if (tab := found.pop(_MAPINFO, None)) and _content(tab).lower().startswith(b"!table"):
         lost.append("MapInfo georeferencing (.tab), which names the input")
@@ -43,9 +39,8 @@ def with_sidecars(picture: Picture, name: str, read_tiff: _Reader) -> Picture:
         missing = with_gdal_notes(missing, _content(found[_NOTES]))
     if MASK in found and missing.mask is None:
         try:
-            with open(found[MASK], "rb") as stream:
-                mask = read_tiff(found[MASK], stream).pages[0].pixels
-        except (InputError, OSError) as error:
+            mask = read_tiff(Source(found[MASK])).pages[0].pixels
+        except InputError as error:
             raise InputError(f"its mask {found[MASK]}: {error}") from None
         if mask.shape not in (first.pixels.shape, (*first.pixels.shape[:2], 1)):
             raise InputError(f"its mask {found[MASK]} has another size; remove or rebuild that")

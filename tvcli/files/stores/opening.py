@@ -3,14 +3,14 @@
 import math
 import os
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING
 
-from tvcli.files.foreign import refuse_foreign
-from tvcli.files.images.formats import NPY, PNG, TIFF, Format, format_of
+from tvcli.files.images.formats import identify
 from tvcli.files.images.guards import check_total, decoding
 from tvcli.files.options import STANDARD_STREAM, ReadOptions
-from tvcli.files.source import find_source
+from tvcli.files.source import Source
 from tvcli.files.target import is_store
 
 if TYPE_CHECKING:
@@ -36,62 +36,34 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
     Args:
         unpacked: The scratch file for `Store.unpack`, which need not exist until then.
     """
-    if is_store(name):
-        from tvcli.files.codecs import zarr_arrays
-
-        array = zarr_arrays.open_array(name, options.max_pixels)
-        store = zarr_arrays.open_zarr(array, name, unpacked)
-        if store.picture.is_signal:
-            pages = store.picture.pages
-            return Indivisible(
-                "a signal", pages[0].pixels.shape[1:2], 1, array.dtype.itemsize, len(pages)
-            )
-        return store
-    if name == STANDARD_STREAM or not os.path.isfile(name):
+    if name == STANDARD_STREAM or not (os.path.isfile(name) or is_store(name)):
         return None
-    source = find_source(name)
-    refuse_foreign(source)
-    found = format_of(source.head)
+    source, found = identify(name)
     if found is None:
         return None
-    path = os.path.abspath(name)
-    with source.open() as stream:
-        if found not in (TIFF, NPY):
-            return _measured(found, source.head, stream, options.max_pixels)
+    if found.general:
         with decoding(found.name):
-            if found is TIFF:
-                from tvcli.files.codecs.tiff.on_disk import open_tiff
-
-                return open_tiff(name, stream, options.max_pixels, unpacked)
-            from tvcli.files.codecs.npy import read_header
-            from tvcli.files.images.planes import open_npy
-
-            shape, _, dtype = read_header(stream, options.max_pixels)
-            if len(shape) == 1:
-                kept = len(range(shape[0])[options.rows or slice(None)])
-                return Indivisible("a signal", (kept,), 1, dtype.itemsize)
-            stream.seek(0)
-            return open_npy(path, stream, options.max_pixels, unpacked)
+            return found.function("survey")(source, options, unpacked)
+    # The format's reader explains best a header that is damaged or over the limit.
+    with suppress(Exception):
+        size = _measured(source, found.name)
+        check_total(math.prod(size.grid) * size.pages, options.max_pixels)
+        return size
+    return None
 
 
-def _measured(found: Format, head: bytes, stream: BinaryIO, max_pixels: int) -> Indivisible | None:
-    """None if the header is damaged or over the limit, which the format's reader explains best."""
-    kind = f"a {found.name} file"
-    try:
-        if found is PNG:
-            width, height, bits, color = struct.unpack_from(">IIBB", head, 16)
-            size = Indivisible(kind, (height, width), _PNG_SAMPLES[color], math.ceil(bits / 8))
-        else:
-            from PIL import Image
+def _measured(source: Source, name: str) -> Indivisible:
+    """An everyday picture. Its codec would load NumPy, which a batch's main process can spare."""
+    kind = f"a {name} file"
+    if name == "PNG":
+        width, height, bits, color = struct.unpack_from(">IIBB", source.head, 16)
+        return Indivisible(kind, (height, width), _PNG_SAMPLES[color], math.ceil(bits / 8))
+    from PIL import Image
 
-            from tvcli.files.images.exif import leniently
+    from tvcli.files.images.exif import leniently
 
-            Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the limit
-            name = {"PNM": "PPM"}.get(found.name, found.name.upper())
-            with leniently(), Image.open(stream, formats=[name]) as image:
-                pages = 1 if name == "JPEG" else getattr(image, "n_frames", 1)
-                size = Indivisible(kind, image.size[::-1], len(image.getbands()), 1, pages)
-        check_total(math.prod(size.grid) * size.pages, max_pixels)
-    except Exception:
-        return None
-    return size
+    Image.MAX_IMAGE_PIXELS = None  # --max-pixels is the limit
+    formats = [{"PNM": "PPM"}.get(name, name.upper())]
+    with source.open() as stream, leniently(), Image.open(stream, formats=formats) as image:
+        pages = 1 if name == "JPEG" else getattr(image, "n_frames", 1)
+        return Indivisible(kind, image.size[::-1], len(image.getbands()), 1, pages)

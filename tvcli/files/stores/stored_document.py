@@ -1,8 +1,6 @@
 """An image document whose pixels stay on disk, and whose output is painted window by window."""
 
 import math
-import os
-import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -11,19 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.files.codecs import npy
 from tvcli.files.document import Part
-from tvcli.files.images.axes import array_shape
 from tvcli.files.images.conversion import choose_depth
-from tvcli.files.images.formats import TIFF, ZARR, Format, format_for
+from tvcli.files.images.formats import format_for
 from tvcli.files.images.image_document import ImageDocument
 from tvcli.files.images.layout import Selection
 from tvcli.files.images.painting import hidden_in, values_of
-from tvcli.files.images.picture import Notes, Page, Picture
-from tvcli.files.images.planes import planes_on, transpose, turned
+from tvcli.files.images.picture import Notes, Page
+from tvcli.files.images.planes import Plane
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
-from tvcli.files.target import draft_of, is_stream, open_target
+from tvcli.files.stores.store import Store
 from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
 from tvcli.model.problem import Array
 
@@ -38,15 +33,8 @@ class PartSamples:
     pages: tuple[Page, ...]
     samples: slice
     markers: tuple[float, ...]
-
-    @property
-    def grid(self) -> tuple[int, ...]:
-        plane = self.pages[0].pixels.shape[:2]
-        return (len(self.pages), *plane) if len(self.pages) > 1 else plane
-
-    @property
-    def channels(self) -> int:
-        return self.samples.stop - self.samples.start
+    grid: tuple[int, ...]
+    channels: int
 
     def read(self, window: Window) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
         pages = self.pages[window[0]] if len(window) == 3 else self.pages
@@ -71,7 +59,9 @@ class StoredDocument(ImageDocument):
         selection = self._selection_of[part]
         pages = (self._picture.pages[index] for index in selection.pages)
         bare = tuple(replace(page, place=None, notes=Notes(), native=None) for page in pages)
-        return PartSamples(bare, selection.samples, tuple(self._markers))
+        return PartSamples(
+            bare, selection.samples, tuple(self._markers), selection.grid, selection.channels
+        )
 
     def groups(self) -> list[list[Part]]:
         """The parts that share pages, and so must be painted together."""
@@ -81,7 +71,7 @@ class StoredDocument(ImageDocument):
     def obstacle_to(self, target: str) -> str | None:
         """What keeps it from being written there by windows."""
         wanted = format_for(target, self._origin)
-        if not wanted.general:
+        if not wanted.tiled:
             return f"a {wanted.name} output"
         turned = any(page.notes.orientation not in (None, 1) for page in self._picture.pages)
         if turned and wanted is not self._origin:
@@ -90,12 +80,11 @@ class StoredDocument(ImageDocument):
 
     def _part(self, selection: Selection) -> Part:
         page = self._picture.pages[selection.pages[0]]
-        shape = page.pixels.shape[:2] + ((page.channels,) if selection.color else ())
-        depth = (len(selection.pages),) if len(selection.pages) > 1 else ()
+        shape = selection.grid + (page.channels,) * bool(selection.color)
         # Never floating point, which would invite a search for NaN.
         dtype = page.pixels.dtype if page.pixels.dtype.kind == "u" else np.dtype(np.int8)
         return Part(
-            np.broadcast_to(dtype.type(0), depth + shape),
+            np.broadcast_to(dtype.type(0), shape),
             selection.label,
             spacing=selection.spacing,
             color=selection.color,
@@ -138,31 +127,7 @@ class Canvas:
         for index in set(range(len(self._pages))) - self._painted.keys():
             self._paint_page(index, [], ())  # a page with no part, such as a mask
         pages = [self._painted[index] for index in range(len(self._pages))]
-        self._document._publish(pages, self._painter, self._target, self._options, self._write)
-
-    def _write(self, picture: Picture, wanted: Format, target: str) -> None:
-        if wanted is TIFF:
-            self._write_tiff(picture)
-        elif wanted is ZARR:
-            from tvcli.files.codecs.zarr_arrays import write_array
-
-            write_array(self._array(picture), picture, target)
-        else:
-            array = self._array(picture)
-            with open_target(target) as stream:
-                npy.write_header(stream, array.shape, array.dtype)
-                for block in slabs(whole(array.shape), BLOCK_BYTES // array.dtype.itemsize):
-                    stream.write(array[block].tobytes())
-
-    def _array(self, picture: Picture) -> DiskArray:
-        """All pages, with the axes in the input's order."""
-        shape, order = array_shape(picture), picture.order
-        array = DiskArray(self._path, shape, picture.pages[0].pixels.dtype)
-        if list(order) == sorted(order):
-            return array
-        pages, array = turned(array, order, self._path), replace(array, path=f"{self._path}.turned")
-        transpose(pages, np.argsort(order).tolist(), array)
-        return array
+        self._document._publish(pages, self._painter, self._target, self._options)
 
     def _paint_page(self, index: int, bands: Sequence[tuple[slice, Solution]], z: Window) -> None:
         page, plane = self._pages[index], self._planes[index]
@@ -176,23 +141,3 @@ class Canvas:
             painted = self._painter.paint(page.cut(window), results, *self._depths[index])
             plane[slice(0, 1), *window, slice(0, samples)] = painted.pixels[None]
         self._painted[index] = replace(painted, pixels=Plane(plane).as_pixels())
-
-    def _write_tiff(self, picture: Picture) -> None:
-        from tvcli.files.codecs.tiff.on_disk import feed_in_pieces
-        from tvcli.files.codecs.tiff.writer import as_stored, write_tiff
-
-        if picture.stored:
-            height, width, samples = picture.stored[0].pixels.shape
-            is_planar = picture.stored[0].native.planar
-            shape = (samples, height, width, 1) if is_planar else (1, height, width, samples)
-            picture = as_stored(picture, planes_on(self._array(picture), shape))
-        if not is_stream(self._target):
-            with draft_of(self._target) as draft, open(draft, "x+b") as content:
-                write_tiff(picture, content, feed_in_pieces)
-                content.flush()
-                os.fsync(content.fileno())
-            return
-        with open(f"{self._path}.tif", "x+b") as content, open_target(self._target) as stream:
-            write_tiff(picture, content, feed_in_pieces)
-            content.seek(0)
-            shutil.copyfileobj(content, stream, BLOCK_BYTES)

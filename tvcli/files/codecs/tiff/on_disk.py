@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffPage
@@ -13,31 +13,18 @@ from tifffile import PHOTOMETRIC, TiffPage
 from tvcli.files.codecs.tiff import reader as tiff_reader
 from tvcli.files.codecs.tiff.segments import Segments, has_gaps, segments_of
 from tvcli.files.codecs.tiff.writer import stored_shape
-from tvcli.files.images.axes import order_of
-from tvcli.files.images.formats import TIFF
+from tvcli.files.images.axes import order_of, picture_on
 from tvcli.files.images.guards import decoding
 from tvcli.files.images.picture import Page, Picture, Pixels
-from tvcli.files.images.planes import picture_on, transpose, turned
-from tvcli.files.images.sidecars import with_sidecars
-from tvcli.files.stores.store import BLOCK_BYTES, Plane, Store
+from tvcli.files.images.planes import BLOCK_BYTES, Plane, transpose, turned
+from tvcli.files.source import Source
 from tvcli.model.disk import DiskArray, slabs, whole
 
 _STRIP_BYTES = 1 << 18
 
 
-def open_tiff(name: str, stream: BinaryIO, max_pixels: int, unpacked: str) -> Store:
-    planner = _Planner(unpacked, max_pixels)
-    picture = replace(with_sidecars(planner.read(name, stream), name, planner.read), source=name)
-
-    def unpack() -> None:
-        for step in planner.steps:
-            step()
-
-    return Store(picture, TIFF, unpack, planner.end, planner.chunk_bytes, planner.obstacle)
-
-
 @dataclass
-class _Planner:
+class Planner:
     """Finds each plane's place: in the file if it is stored plainly, and else in a scratch file."""
 
     unpacked: str
@@ -48,20 +35,24 @@ class _Planner:
     steps: list[Callable[[], None]] = field(default_factory=list)
     """They fill the scratch file."""
 
-    def read(self, name: str, stream: BinaryIO) -> Picture:
+    def read(self, source: Source) -> Picture:
         found: list[tuple[TiffPage, DiskArray]] = []
 
         def defer(page: TiffPage, after: int) -> list[Pixels]:
-            planes = self._planes_of(os.path.abspath(name), page, after)
+            planes = self._planes_of(os.path.abspath(source.name), page, after)
             found.extend((page, plane) for plane in planes)
             return [Plane(plane).as_pixels() for plane in planes]
 
-        with decoding("TIFF"):
+        with decoding("TIFF"), source.open() as stream:
             picture = tiff_reader.read(stream, self.max_pixels, defer)
         for page, (stored, _) in zip(picture.pages, found, strict=True):
             if stored.photometric == PHOTOMETRIC.PALETTE and page.native.colormap is None:
                 self.obstacle = "a TIFF with a palette"
         return self._turned(picture, [plane for _, plane in found]) if picture.stored else picture
+
+    def unpack(self) -> None:
+        for step in self.steps:
+            step()
 
     def _turned(self, picture: Picture, planes: list[DiskArray]) -> Picture:
         first, order = planes[0], order_of(picture.axes)

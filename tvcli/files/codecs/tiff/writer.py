@@ -5,7 +5,6 @@ import json
 import re
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
@@ -23,7 +22,6 @@ from tvcli.files.codecs.tiff.tags import (
     XMP,
     Tag,
 )
-from tvcli.files.images.axes import array_of
 from tvcli.files.images.picture import PAGE, Page, Picture, Pixels, squeezed, squeezed_shape
 
 _CLASSIC_BYTES = 2**32 - 2**27  # with room for tags, and for data that does not compress
@@ -40,25 +38,9 @@ Feed = Callable[[Sequence[Page], dict[str, Any]], dict[str, Any]]
 """Adds the pixels of a page, or of a block of pages, to the keywords for tifffile's writer."""
 
 
-def encode_tiff(picture: Picture) -> bytes:
-    content = io.BytesIO()
-    if picture.stored:
-        first = picture.stored[0]
-        planes = array_of(picture).reshape(-1, *stored_shape(first))
-        planes = np.moveaxis(planes, 1, -1) if first.native.planar else planes
-        picture = as_stored(picture, [np.atleast_3d(plane) for plane in planes])
-    write_tiff(picture, content, _all_at_once)
-    return content.getvalue()
-
-
-def as_stored(picture: Picture, planes: Sequence[Pixels]) -> Picture:
-    missing, pairs = picture.pages[0].missing, zip(picture.stored, planes, strict=True)
-    return Picture([replace(page, pixels=pixels, missing=missing) for page, pixels in pairs])
-
-
-def write_tiff(picture: Picture, content: BinaryIO, feed: Feed) -> None:
+def write_tiff(picture: Picture, content: BinaryIO, feed: Feed | None = None) -> None:
     """To a stream that can also seek and read."""
-    pages = picture.pages
+    pages, feed = picture.pages, feed or _all_at_once
     native = pages[0].native
     byteorder: Literal["<", ">"] = native.byteorder if native else "<"
     bigtiff = sum(page.pixels.nbytes for page in pages) > _CLASSIC_BYTES
