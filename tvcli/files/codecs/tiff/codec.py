@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from tvcli.files.codecs.tiff import reader
-from tvcli.files.codecs.tiff.on_disk import Planner, feed_in_pieces
-from tvcli.files.codecs.tiff.writer import stored_shape, write_tiff
+from tvcli.files.codecs.tiff.on_disk import Planner
+from tvcli.files.codecs.tiff.writer import write_tiff
 from tvcli.files.images.axes import array_of
 from tvcli.files.images.formats import TIFF
 from tvcli.files.images.picture import Picture
@@ -46,12 +46,12 @@ def write(picture: Picture, target: str) -> None:
         write_bytes(target, buffer.getvalue())
     elif is_stream(target):
         with open(f"{first.array.path}.tif", "x+b") as content, open_target(target) as stream:
-            write_tiff(picture, content, feed_in_pieces)
+            write_tiff(picture, content)
             content.seek(0)
             shutil.copyfileobj(content, stream, BLOCK_BYTES)
     else:
         with draft_of(target) as draft, open(draft, "x+b") as content:
-            write_tiff(picture, content, feed_in_pieces)
+            write_tiff(picture, content)
             content.flush()
             os.fsync(content.fileno())
 
@@ -59,14 +59,12 @@ def write(picture: Picture, target: str) -> None:
 def _as_stored(picture: Picture) -> Picture:
     """Cut into pages as the input was."""
     array, first = array_of(picture), picture.stored[0]
+    height, width, samples = first.pixels.shape
+    shape = (samples, height, width, 1) if first.native.planar else (1, height, width, samples)
     if isinstance(array, DiskArray):
-        height, width, samples = first.pixels.shape
-        shape = (samples, height, width, 1) if first.native.planar else (1, height, width, samples)
         planes = planes_on(array, shape)
     else:
-        array = array.reshape(-1, *stored_shape(first))
-        planes = list(
-            map(np.atleast_3d, np.moveaxis(array, 1, -1) if first.native.planar else array)
-        )
+        stack = np.moveaxis(array.reshape(-1, *shape), 1, 3)
+        planes = list(stack.reshape(-1, height, width, samples))
     missing, pairs = picture.pages[0].missing, zip(picture.stored, planes, strict=True)
     return Picture([replace(page, pixels=pixels, missing=missing) for page, pixels in pairs])

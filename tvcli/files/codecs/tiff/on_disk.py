@@ -1,26 +1,21 @@
-"""TIFF by strips and tiles. Its metadata is read and written by the code for whole images."""
+"""Where a TIFF's planes lie on disk. Its metadata is read by the code for whole images."""
 
 import math
 import os
-import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffPage
 
 from tvcli.files.codecs.tiff import reader as tiff_reader
 from tvcli.files.codecs.tiff.segments import Segments, has_gaps, segments_of
-from tvcli.files.codecs.tiff.writer import stored_shape
 from tvcli.files.images.axes import order_of, picture_on
 from tvcli.files.images.guards import decoding
-from tvcli.files.images.picture import Page, Picture, Pixels
+from tvcli.files.images.picture import Picture, Pixels
 from tvcli.files.images.planes import BLOCK_BYTES, Plane, transpose, turned
 from tvcli.files.source import Source
-from tvcli.model.disk import DiskArray, slabs, whole
-
-_STRIP_BYTES = 1 << 18
+from tvcli.model.disk import DiskArray
 
 
 @dataclass
@@ -108,42 +103,3 @@ def _runs(segments: Segments) -> Segments:
 
 def _joined(run: Sequence[Pixels]) -> Pixels:
     return run[0] if len(run) == 1 else np.concatenate(run, axis=2)
-
-
-def feed_in_pieces(pages: Sequence[Page], settings: dict[str, Any]) -> dict[str, Any]:
-    """For `write_tiff`. Given an array, tifffile would want a whole page to cut strips from."""
-    first = pages[0]
-    _, width, samples = first.pixels.shape
-    shape = (len(pages), *stored_shape(first)) if len(pages) > 1 else stored_shape(first)
-    settings = {**settings, "shape": shape, "dtype": first.pixels.dtype}
-    if tile := settings.get("tile"):
-        return {**settings, "data": _pieces(pages, tile), "buffersize": BLOCK_BYTES}
-    rows = max(1, _STRIP_BYTES // (width * samples * first.pixels.itemsize))
-    strips: Iterator[Pixels | bytes] = _pieces(pages, (rows, width))
-    if "compression" in settings or "bitspersample" in settings:
-        order = first.native.byteorder if first.native else "<"
-        strips = (_encoded(strip, settings, order) for strip in _pieces(pages, (rows, width)))
-        settings["rowsperstrip"] = rows
-    return {**settings, "data": strips}
-
-
-def _pieces(pages: Sequence[Page], size: tuple[int, int]) -> Iterator[Pixels]:
-    for page in pages:
-        *grid, samples = page.pixels.shape
-        is_planar = page.native and page.native.planar
-        for kept in [slice(k, k + 1) for k in range(samples)] if is_planar else [slice(None)]:
-            for window in slabs(whole(grid), math.prod(size), size):
-                yield np.ascontiguousarray(page.pixels[window][..., kept])
-
-
-def _encoded(strip: Pixels, settings: dict[str, Any], byteorder: str) -> bytes:
-    if bits := settings.get("bitspersample"):
-        from imagecodecs import packints_encode
-
-        return bytes(packints_encode(strip, bits, runlen=strip[0].size))
-    if strip.dtype == bool:
-        strip = np.packbits(strip, axis=1)
-    if settings["predictor"]:
-        strip = np.concatenate([strip[:, :1], np.diff(strip, axis=1)], axis=1)
-    stored = strip.astype(byteorder + strip.dtype.char, copy=False)
-    return zlib.compress(stored.tobytes(), settings["compressionargs"]["level"])

@@ -4,13 +4,14 @@ import io
 import json
 import re
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, BinaryIO, Literal
 
 import numpy as np
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffWriter
 
 from tvcli.errors import warn
+from tvcli.files.codecs.tiff.pieces import feed_in_pieces, stored_shape
 from tvcli.files.codecs.tiff.tags import (
     ASCII,
     DESCRIPTION,
@@ -22,7 +23,7 @@ from tvcli.files.codecs.tiff.tags import (
     XMP,
     Tag,
 )
-from tvcli.files.images.picture import PAGE, Page, Picture, Pixels, squeezed, squeezed_shape
+from tvcli.files.images.picture import PAGE, Page, Picture
 
 _CLASSIC_BYTES = 2**32 - 2**27  # with room for tags, and for data that does not compress
 _SUBSAMPLING = 530  # tifffile writes its own
@@ -34,13 +35,10 @@ _PHOTOMETRICS = {
 _OME_TYPES = {"float32": "float", "float64": "double"}
 _BYTE, _LONG = 1, 4
 
-Feed = Callable[[Sequence[Page], dict[str, Any]], dict[str, Any]]
-"""Adds the pixels of a page, or of a block of pages, to the keywords for tifffile's writer."""
 
-
-def write_tiff(picture: Picture, content: BinaryIO, feed: Feed | None = None) -> None:
+def write_tiff(picture: Picture, content: BinaryIO) -> None:
     """To a stream that can also seek and read."""
-    pages, feed = picture.pages, feed or _all_at_once
+    pages = picture.pages
     native = pages[0].native
     byteorder: Literal["<", ">"] = native.byteorder if native else "<"
     bigtiff = sum(page.pixels.nbytes for page in pages) > _CLASSIC_BYTES
@@ -55,24 +53,13 @@ def write_tiff(picture: Picture, content: BinaryIO, feed: Feed | None = None) ->
         # ImageJ and tifffile read an uncompressed stack as one block, whatever its pages say.
         # So a stack that cannot be written as one block is compressed.
         if _is_one_block(pages, tags):
-            writer.write(**feed(pages, _settings(pages[0], tags[0], repeated=tags[1])))
+            writer.write(**feed_in_pieces(pages, _settings(pages[0], tags[0], repeated=tags[1])))
         else:
             for page, own in zip(pages, tags, strict=True):
                 compress = len(pages) > 1 or bool(page.native and page.native.compressed)
-                writer.write(**feed([page], _settings(page, own, compress=compress)))
+                writer.write(**feed_in_pieces([page], _settings(page, own, compress=compress)))
     if directories:
         _append_directories(content, directories, byteorder)
-
-
-def stored_shape(page: Page) -> tuple[int, ...]:
-    height, width, samples = page.pixels.shape
-    is_planar = page.native and page.native.planar
-    return (samples, height, width) if is_planar else squeezed_shape(page.pixels)
-
-
-def _all_at_once(pages: Sequence[Page], settings: dict[str, Any]) -> dict[str, Any]:
-    planes = [_samples(page) for page in pages]
-    return {**settings, "data": np.stack(planes) if len(planes) > 1 else planes[0]}
 
 
 def _is_one_block(pages: list[Page], tags: list[list[Tag]]) -> bool:
@@ -85,14 +72,6 @@ def _is_one_block(pages: list[Page], tags: list[list[Tag]]) -> bool:
     if len(pages) == 1 or len(kinds) > 1 or (native and (native.compressed or native.tile)):
         return False
     return set(tags[0]) >= set(tags[1]) and all(own == tags[1] for own in tags[2:])
-
-
-def _samples(page: Page) -> Pixels:
-    pixels, native = page.pixels, page.native
-    if native and native.photometric == PHOTOMETRIC.CIELAB and pixels.dtype.kind == "u":
-        pixels = pixels.copy()
-        pixels[..., 1:3] ^= 1 << (8 * pixels.itemsize - 1)
-    return np.moveaxis(pixels, 2, 0) if native and native.planar else squeezed(pixels)
 
 
 def _settings(
