@@ -5,7 +5,7 @@ surrounds them, and a `Table` reads its columns. Writing goes back to the same g
 only the solved cells change.
 """
 
-from tvcli.files.tables.composing import write_columns
-from tvcli.files.tables.reading import read_table
+from tvcli.files.tables.signals import read_table
+from tvcli.files.tables.write.new_table import write_columns
 
 __all__ = ["read_table", "write_columns"]

@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.test_tables_reading import only, read
+from tests.files.tables.test_reading import only, read
 
 DATA, SOLVED = ["2", "2", "8.5", "8.5"], ["2.5", "2.5", "8.0", "8.0"]
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from tvcli.errors import warn
 from tvcli.files.markers import is_code
-from tvcli.files.tables.grid import Indices, plain
-from tvcli.files.tables.table import Table, shown, spread
-from tvcli.files.tables.times import Times, holds_moments
+from tvcli.files.tables.cells.grid import Indices, plain
+from tvcli.files.tables.choose.time_axis import Times, holds_moments
+from tvcli.files.tables.read.table import Table, shown, spread
 from tvcli.model.problem import Array
 
 _LEADING_COLUMNS = 3

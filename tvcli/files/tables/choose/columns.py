@@ -8,12 +8,12 @@ import numpy as np
 
 from tvcli.errors import InputError, UsageError
 from tvcli.files.markers import is_code
-from tvcli.files.tables.grid import Indices
-from tvcli.files.tables.notation import is_number
-from tvcli.files.tables.series import gaps_within
-from tvcli.files.tables.spacing import spacing_of
-from tvcli.files.tables.table import Table, listed, shown
-from tvcli.files.tables.times import holds_moments
+from tvcli.files.tables.cells.grid import Indices
+from tvcli.files.tables.cells.numbers import is_number
+from tvcli.files.tables.choose.groups import gaps_within
+from tvcli.files.tables.choose.time_axis import holds_moments
+from tvcli.files.tables.choose.time_step import spacing_of
+from tvcli.files.tables.read.table import Table, listed, shown
 from tvcli.model.problem import Array
 
 _AXES_AMONG = 16

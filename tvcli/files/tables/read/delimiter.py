@@ -8,9 +8,9 @@ import numpy as np
 
 from tvcli.errors import UsageError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables.grid import ONE_COLUMN, SPACES, WIDE_SPACES, Grid, split
-from tvcli.files.tables.notation import Kind, common_unit, is_number, kind_of, unit_of
-from tvcli.files.tables.phrases import TITLE, UNIT
+from tvcli.files.tables.cells.grid import ONE_COLUMN, SPACES, WIDE_SPACES, Grid, split
+from tvcli.files.tables.cells.numbers import Kind, common_unit, is_number, kind_of, unit_of
+from tvcli.files.tables.cells.phrases import TITLE, UNIT
 
 _NAMED = {
     "comma": b",",

@@ -9,13 +9,13 @@ import numpy as np
 
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables import notation
-from tvcli.files.tables.content import Encoding, check_cell_count
-from tvcli.files.tables.grid import BLOCK, Grid, Indices, Mask, plain, quote
-from tvcli.files.tables.headings import bare
-from tvcli.files.tables.las import WellLog
-from tvcli.files.tables.layout import find_layout
-from tvcli.files.tables.shape import is_single_row_signal, line_up, stand_upright
+from tvcli.files.tables.cells import numbers
+from tvcli.files.tables.cells.grid import BLOCK, Grid, Indices, Mask, plain, quote
+from tvcli.files.tables.read.alignment import is_single_row_signal, line_up, stand_upright
+from tvcli.files.tables.read.decoding import Encoding, check_cell_count
+from tvcli.files.tables.read.header import bare
+from tvcli.files.tables.read.layout import find_layout
+from tvcli.files.tables.read.well_log import WellLog
 from tvcli.model.problem import Array
 
 _MARK_NAMES = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -115,7 +115,7 @@ class Table:
         """As they were typed, but for the column's unit."""
         cells = self.grid.raw(self.grid.locate(rows, column))
         if unit := self.unit(column):
-            return [quote(notation.without_unit(plain(cell), unit).encode()) for cell in cells]
+            return [quote(numbers.without_unit(plain(cell), unit).encode()) for cell in cells]
         return cells
 
     def texts(self, column: int, rows: Indices) -> list[str]:
@@ -130,8 +130,8 @@ class Table:
         columns = (self._cells(at, self.sample_rows) for at in range(min(self.width, 32)))
         texts = self._typed([cell for column in columns for cell in column])
         # One decimal comma says more than any number of points, which dates and versions have too.
-        with_commas = notation.evident_mark(text for text in texts if "," in text)
-        return self._given_mark or with_commas or notation.evident_mark(texts)
+        with_commas = numbers.evident_mark(text for text in texts if "," in text)
+        return self._given_mark or with_commas or numbers.evident_mark(texts)
 
     @cached_property
     def _has_no_marks(self) -> bool:
@@ -156,9 +156,9 @@ class Table:
         if self._has_no_marks or (self.file_mark == "." and b"," not in b"".join(cells)):
             return ".", None
         sample = self._typed(cells)
-        if mark := notation.evident_mark(sample):
+        if mark := numbers.evident_mark(sample):
             return mark, None
-        if any(sample) and not any(map(notation.is_number, sample)):
+        if any(sample) and not any(map(numbers.is_number, sample)):
             return self.file_mark or ".", None
         doubtful, separator, has_whole = None, "", False
         for start in range(0, len(data), BLOCK):
@@ -167,10 +167,10 @@ class Table:
             if b"," not in joined and b"." not in joined:
                 continue
             texts = self._typed(cells)
-            if mark := notation.evident_mark(set(texts)):
+            if mark := numbers.evident_mark(set(texts)):
                 return mark, None
             has_whole = has_whole or any(text.lstrip("-").isdigit() for text in texts)
-            if doubtful is None and (text := next(filter(notation.reads_either_way, texts), "")):
+            if doubtful is None and (text := next(filter(numbers.reads_either_way, texts), "")):
                 doubtful = int(data[start + [plain(cell) for cell in cells].index(text)])
                 separator = "," if "," in text else "."
         if doubtful is None or self.file_mark == separator:
@@ -194,7 +194,7 @@ class Table:
         for start in range(0, len(rows), BLOCK):
             block = slice(start, start + BLOCK)
             cells = self._cells(column, rows[block])
-            values[block], is_text[block] = notation.parse(
+            values[block], is_text[block] = numbers.parse(
                 cells, mark, self.missing, self.grid.is_sheet
             )
         return values, is_text
@@ -217,14 +217,14 @@ class Table:
                 )
             other = "," if mark == "." else "."
             warn(
-                f"{place}: {shown(text)} is read as {notation.with_point(text, mark)}; "
+                f"{place}: {shown(text)} is read as {numbers.with_point(text, mark)}; "
                 f"if that is wrong, give --decimal {other}"
             )
         values, is_text = self.scan(column, rows)
         if is_text.any():
             raise InputError(self._why_no_number(column, int(rows[is_text.argmax()])))
         for marker in self.missing if markers else ():
-            if digits := notation.with_point(marker, ".") or notation.with_point(marker, ","):
+            if digits := numbers.with_point(marker, ".") or numbers.with_point(marker, ","):
                 values[values == float(digits)] = np.nan
         if (is_infinite := np.isinf(values)).any():
             place, text = self.cite(column, int(rows[is_infinite.argmax()]))
@@ -240,14 +240,14 @@ class Table:
 
     def _why_no_number(self, column: int, row: int) -> str:
         place, text = self.cite(column, row)
-        if notation.is_number(text):
+        if numbers.is_number(text):
             mark = "comma" if self.mark(column) == "," else "point"
             return (
                 f"{place}: {shown(text)} is not a number with a decimal {mark}; "
                 "correct it, or check --decimal"
             )
-        if notation.has_unit(text):
-            return f"{place}: {shown(text)} is not a number; {notation.WITHOUT_UNITS}"
+        if numbers.has_unit(text):
+            return f"{place}: {shown(text)} is not a number; {numbers.WITHOUT_UNITS}"
         remedy = "correct it, or declare it with --missing"
         if row == self.layout.data[0] and self.layout.header is None:
             remedy += "; if the row names the columns, give --header"

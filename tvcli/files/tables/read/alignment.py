@@ -6,10 +6,10 @@ import numpy as np
 
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables.dates import is_clock, is_day
-from tvcli.files.tables.grid import Grid, Indices, is_quoted
-from tvcli.files.tables.layout import Layout
-from tvcli.files.tables.notation import Kind, is_number, kind_of
+from tvcli.files.tables.cells.dates import is_clock, is_day
+from tvcli.files.tables.cells.grid import Grid, Indices, is_quoted
+from tvcli.files.tables.cells.numbers import Kind, is_number, kind_of
+from tvcli.files.tables.read.layout import Layout
 
 _ROWS_SEEN = 2000
 

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from tvcli.errors import InputError
 from tvcli.files.document import TimeAxis
-from tvcli.files.tables.dates import Moments, is_clock, is_day, is_moment, parse_moments
-from tvcli.files.tables.grid import BLOCK, Indices
-from tvcli.files.tables.notation import Kind, kind_of, with_point
-from tvcli.files.tables.spacing import spacing_of
-from tvcli.files.tables.table import Table, shown
+from tvcli.files.tables.cells.dates import Moments, is_clock, is_day, is_moment, parse_moments
+from tvcli.files.tables.cells.grid import BLOCK, Indices
+from tvcli.files.tables.cells.numbers import Kind, kind_of, with_point
+from tvcli.files.tables.choose.time_step import spacing_of
+from tvcli.files.tables.read.table import Table, shown
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.test_tables_reading import only, read
+from tests.files.tables.test_reading import only, read
 from tvcli.errors import collect_warnings
 from tvcli.files.options import WriteOptions
 

@@ -11,8 +11,8 @@ import zipfile
 
 import numpy as np
 
-from tvcli.files.tables.edits import Edits
-from tvcli.files.tables.workbook import NOT_IN_XML, Sheet
+from tvcli.files.tables.read.workbook import NOT_IN_XML, Sheet
+from tvcli.files.tables.write.edits import Edits
 from tvcli.files.target import open_target
 
 _ROW = re.compile(r"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.S)

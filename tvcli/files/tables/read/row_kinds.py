@@ -8,9 +8,8 @@ import numpy as np
 
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables.dialect import is_excel_hint
-from tvcli.files.tables.grid import Grid, Indices
-from tvcli.files.tables.notation import (
+from tvcli.files.tables.cells.grid import Grid, Indices
+from tvcli.files.tables.cells.numbers import (
     WITHOUT_UNITS,
     Kind,
     common_unit,
@@ -18,7 +17,8 @@ from tvcli.files.tables.notation import (
     kind_of,
     without_unit,
 )
-from tvcli.files.tables.phrases import DATA_FOLLOW, DECIMAL_IN_TEXT, MANGLED, RULE, SUMMARY
+from tvcli.files.tables.cells.phrases import DATA_FOLLOW, DECIMAL_IN_TEXT, MANGLED, RULE, SUMMARY
+from tvcli.files.tables.read.delimiter import is_excel_hint
 
 ROWS_SEEN = 100
 LONGEST_MARGIN = 10_000

@@ -7,11 +7,11 @@ import numpy as np
 
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables.grid import Grid, Indices
-from tvcli.files.tables.headings import above, find_header, inner_headings, with_whole_names
-from tvcli.files.tables.numbered import are_names, may_be_names
-from tvcli.files.tables.phrases import DECIMAL_IN_TEXT, UNIT
-from tvcli.files.tables.rows import HEADER_ROWS, ROWS_SEEN, Rows
+from tvcli.files.tables.cells.grid import Grid, Indices
+from tvcli.files.tables.cells.phrases import DECIMAL_IN_TEXT, UNIT
+from tvcli.files.tables.read.header import above, find_header, inner_headings, with_whole_names
+from tvcli.files.tables.read.numbered import are_names, may_be_names
+from tvcli.files.tables.read.row_kinds import HEADER_ROWS, ROWS_SEEN, Rows
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.files.tables.formats import (
+from tvcli.files.tables.cells.grid import BLOCK
+from tvcli.files.tables.cells.numbers import spell
+from tvcli.files.tables.read.workbook import Number, write_new_workbook
+from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
     is_workbook,
     open_text,
     text_cell,
 )
-from tvcli.files.tables.grid import BLOCK
-from tvcli.files.tables.notation import spell
-from tvcli.files.tables.workbook import Number, write_new_workbook
 
 Column = Sequence[object] | NDArray[Any]
 

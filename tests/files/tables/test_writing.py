@@ -14,7 +14,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 from openpyxl.chart import LineChart, Reference
 
-from tests.test_tables_reading import only, read
+from tests.files.tables.test_reading import only, read
 from tvcli.errors import InputError, OutputError, UsageError, collect_warnings
 from tvcli.files.options import WriteOptions
 from tvcli.files.tables import write_columns

@@ -11,9 +11,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from tvcli.files.tables.dates import is_moment
-from tvcli.files.tables.grid import Indices, Mask, plain
-from tvcli.files.tables.phrases import QUANTITY, UNIT
+from tvcli.files.tables.cells.dates import is_moment
+from tvcli.files.tables.cells.grid import Indices, Mask, plain
+from tvcli.files.tables.cells.phrases import QUANTITY, UNIT
 from tvcli.model.problem import Array
 
 _MISSING = re.compile(

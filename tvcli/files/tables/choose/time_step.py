@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.files.tables.dates import Moments
+from tvcli.files.tables.cells.dates import Moments
 from tvcli.model.problem import Array
 
 Spacing = tuple[float | None, str, int | None]

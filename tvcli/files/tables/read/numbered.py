@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tvcli.files.tables.notation import Kind, kind_of, with_point
+from tvcli.files.tables.cells.numbers import Kind, kind_of, with_point
 from tvcli.model.problem import Array
 
 

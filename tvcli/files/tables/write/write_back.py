@@ -9,20 +9,20 @@ from tvcli.errors import OutputError, UsageError, warn
 from tvcli.files.document import Part
 from tvcli.files.folders import DIALECT_SUFFIXES
 from tvcli.files.options import WriteOptions
-from tvcli.files.tables.edits import Edits
-from tvcli.files.tables.formats import (
+from tvcli.files.tables.cells.grid import Indices
+from tvcli.files.tables.cells.numbers import rounded
+from tvcli.files.tables.read.table import Table
+from tvcli.files.tables.read.workbook import Sheet, write_new_workbook
+from tvcli.files.tables.write.edits import Edits
+from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
     is_workbook,
     open_text,
     suffix_of,
 )
-from tvcli.files.tables.grid import Indices
-from tvcli.files.tables.notation import rounded
-from tvcli.files.tables.patching import patch_workbook
-from tvcli.files.tables.rewriting import Rewriter
-from tvcli.files.tables.table import Table
-from tvcli.files.tables.workbook import Sheet, write_new_workbook
+from tvcli.files.tables.write.text import Rewriter
+from tvcli.files.tables.write.workbook import patch_workbook
 from tvcli.model.problem import Array
 
 

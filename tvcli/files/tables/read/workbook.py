@@ -13,11 +13,11 @@ from typing import Any
 from tvcli.errors import InputError, TvcliError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.source import Source
-from tvcli.files.tables.content import check_cell_count, check_unpacked_size
-from tvcli.files.tables.formats import SHEET_ROWS
-from tvcli.files.tables.grid import Grid, quote, split
-from tvcli.files.tables.notation import is_number
-from tvcli.files.tables.table import listed, shown
+from tvcli.files.tables.cells.grid import Grid, quote, split
+from tvcli.files.tables.cells.numbers import is_number
+from tvcli.files.tables.read.decoding import check_cell_count, check_unpacked_size
+from tvcli.files.tables.read.table import listed, shown
+from tvcli.files.tables.write.targets import SHEET_ROWS
 from tvcli.files.target import open_target
 
 _ROWS_SEEN = 200

@@ -7,16 +7,21 @@ from tvcli.files.document import Document, Part, TimeAxis
 from tvcli.files.markers import warn_of_markers
 from tvcli.files.options import ReadOptions
 from tvcli.files.source import Source
-from tvcli.files.tables.choice import Columns
-from tvcli.files.tables.content import Encoding, check_cell_count, read_text
-from tvcli.files.tables.dialect import find_delimiter
-from tvcli.files.tables.document import Slot, TableDocument
-from tvcli.files.tables.grid import Indices, split
-from tvcli.files.tables.las import read_log
-from tvcli.files.tables.series import block_codes, group_codes, warn_of_groups, warn_of_settings
-from tvcli.files.tables.table import Table, shown
-from tvcli.files.tables.times import Times
-from tvcli.files.tables.workbook import Sheet, read_sheet
+from tvcli.files.tables.cells.grid import Indices, split
+from tvcli.files.tables.choose.columns import Columns
+from tvcli.files.tables.choose.groups import (
+    block_codes,
+    group_codes,
+    warn_of_groups,
+    warn_of_settings,
+)
+from tvcli.files.tables.choose.time_axis import Times
+from tvcli.files.tables.read.decoding import Encoding, check_cell_count, read_text
+from tvcli.files.tables.read.delimiter import find_delimiter
+from tvcli.files.tables.read.table import Table, shown
+from tvcli.files.tables.read.well_log import read_log
+from tvcli.files.tables.read.workbook import Sheet, read_sheet
+from tvcli.files.tables.write.write_back import Slot, TableDocument
 from tvcli.model.problem import Array
 
 Groups = dict[str | None, Indices | slice]

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tvcli.files.tables.grid import Indices, Mask
-from tvcli.files.tables.table import Table
+from tvcli.files.tables.cells.grid import Indices, Mask
+from tvcli.files.tables.read.table import Table
 from tvcli.model.problem import Array
 
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import BinaryIO, cast
 
 from tvcli.errors import OutputError, UsageError
-from tvcli.files.tables.grid import SPACES, quote
-from tvcli.files.tables.notation import is_number
+from tvcli.files.tables.cells.grid import SPACES, quote
+from tvcli.files.tables.cells.numbers import is_number
 from tvcli.files.target import open_target
 
 SHEET_ROWS = 1_048_576

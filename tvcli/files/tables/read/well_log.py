@@ -8,10 +8,10 @@ import numpy as np
 
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
-from tvcli.files.tables.content import line_end_of
-from tvcli.files.tables.dialect import find_delimiter
-from tvcli.files.tables.grid import SPACES, Grid, Indices, split
-from tvcli.files.tables.layout import Layout
+from tvcli.files.tables.cells.grid import SPACES, Grid, Indices, split
+from tvcli.files.tables.read.decoding import line_end_of
+from tvcli.files.tables.read.delimiter import find_delimiter
+from tvcli.files.tables.read.layout import Layout
 
 _BEGINNING = re.compile(rb"(?:\s*+#[^\r\n]*+)*+\s*+~[A-Za-z]")
 _DATA = re.compile(rb"(?<![^\r\n])[ \t]*~(?:A|Log_Data)[^\r\n]*", re.I)

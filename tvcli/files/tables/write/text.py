@@ -9,11 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.files.tables.content import line_end_of
-from tvcli.files.tables.dialect import is_excel_hint
-from tvcli.files.tables.edits import Edits
-from tvcli.files.tables.formats import text_cell
-from tvcli.files.tables.grid import (
+from tvcli.files.tables.cells.grid import (
     ABSENT,
     BLOCK,
     SPACES,
@@ -24,9 +20,13 @@ from tvcli.files.tables.grid import (
     quote,
     unquote,
 )
-from tvcli.files.tables.las import fold
-from tvcli.files.tables.notation import spell, with_point
-from tvcli.files.tables.workbook import Number
+from tvcli.files.tables.cells.numbers import spell, with_point
+from tvcli.files.tables.read.decoding import line_end_of
+from tvcli.files.tables.read.delimiter import is_excel_hint
+from tvcli.files.tables.read.well_log import fold
+from tvcli.files.tables.read.workbook import Number
+from tvcli.files.tables.write.edits import Edits
+from tvcli.files.tables.write.targets import text_cell
 
 Cells = NDArray[Any]
 """An array of bytes objects."""

@@ -6,10 +6,10 @@ from itertools import islice, pairwise
 import numpy as np
 
 from tvcli.errors import warn
-from tvcli.files.tables.grid import Grid, Indices, is_quoted
-from tvcli.files.tables.notation import Kind, kind_of
-from tvcli.files.tables.phrases import RULE, TITLE, UNIT
-from tvcli.files.tables.rows import HEADER_ROWS, LONGEST_MARGIN, Rows
+from tvcli.files.tables.cells.grid import Grid, Indices, is_quoted
+from tvcli.files.tables.cells.numbers import Kind, kind_of
+from tvcli.files.tables.cells.phrases import RULE, TITLE, UNIT
+from tvcli.files.tables.read.row_kinds import HEADER_ROWS, LONGEST_MARGIN, Rows
 
 _CLOSES = re.compile(r"[^(\[]*[)\]]")
 

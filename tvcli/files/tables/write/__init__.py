@@ -1,0 +1,1 @@
+"""A table written back with its solved cells changed, or a new one."""
