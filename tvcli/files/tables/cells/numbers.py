@@ -1,4 +1,4 @@
-"""How numbers and missing values are spelled."""
+"""How numbers, their units and missing values are spelled."""
 
 import math
 import re
@@ -13,13 +13,22 @@ import numpy as np
 
 from tvcli.files.tables.cells.dates import is_moment
 from tvcli.files.tables.cells.grid import Indices, Mask, plain
-from tvcli.files.tables.cells.phrases import QUANTITY, UNIT
 from tvcli.model.problem import Array
 
 _MISSING = re.compile(
     r"|n/?a|n\.a\.|[-+]?nan|-?nan\(ind\)|#n/a|#na|<na>|null|none|\*{2,}|-{1,3}|[–—.?]|\\n"
     r"|missing|-?1[.,]#(?:ind|qnan)0*",
     re.I,
+)
+UNIT = re.compile(
+    r"[(\[].*[)\]]|\S*[/%°µ²³]\S*|[nuµmck]?(?:s|m|g|V|A|W|Hz|Pa|N|J|L|l)|[KCFh]|hPa|dBm?|kWh|pp[mb]"
+    r"|(?i:sec(?:onds?)?|min|minutes|hours|days|years|volts?|amps?|deg ?\w*|celsius|kelvin|units?"
+    r"|met(?:er|re)s?|counts|percent|a\.u\.|utc|usd|eur|bar|psi|rpm|bpm|yyyy\S*|hh:mm\S*|ts|rn"
+    r"|mmhg|[kmg]?ohms?|[kmg](?:hz|pa|w)|lux|ft|nu|adu|cps|[uµm]s|m?mol|mbar|m?ah|k?cal|ntu|psu)"
+    r"|\d+[sdn]"  # the field widths of an RDB file
+)
+_QUANTITY = re.compile(
+    r"([-+−]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d+)?+)(\s?(?:[^\W\d]|[%‰°$€£])[^\s,;]{0,9})"
 )
 _PRICE = re.compile(r"-?[$€£¥] ?-?\d[\d.,]*")
 WITHOUT_UNITS = "give all of a column's values one unit, after the number, or none"
@@ -73,7 +82,7 @@ def is_number(text: str) -> bool:
 
 def unit_of(text: str) -> str:
     """What follows its number, with the space before it. Without one, 12b is rather a label."""
-    found = QUANTITY.fullmatch(text)
+    found = _QUANTITY.fullmatch(text)
     if not found or not is_number(found[1]) or is_moment(text):
         return ""
     return found[2] if not found[2][0].isalpha() or UNIT.fullmatch(found[2]) else ""

@@ -9,8 +9,7 @@ import numpy as np
 from tvcli.errors import UsageError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables.cells.grid import ONE_COLUMN, SPACES, WIDE_SPACES, Grid, split
-from tvcli.files.tables.cells.numbers import Kind, common_unit, is_number, kind_of, unit_of
-from tvcli.files.tables.cells.phrases import TITLE, UNIT
+from tvcli.files.tables.cells.numbers import UNIT, Kind, common_unit, is_number, kind_of, unit_of
 
 _NAMED = {
     "comma": b",",
@@ -26,6 +25,8 @@ _BY_PRECEDENCE = (b"\t", b";", b"|", b",", SPACES)
 _SAMPLE_BYTES = 1 << 15
 _SAMPLE_ROWS = 60
 _SAMPLE_CELLS = 64
+TITLE = re.compile(r"([<>*=~+-])\1\1.*|\[[^\]]*\]|\S+: .*|begin\b.*", re.I)
+"""A banner or a setting, which may have a word for each column by chance."""
 _EXCEL_HINT = re.compile(rb'"?sep=([^\w\r\n"])"?[\r\n]', re.I)
 _CUT_WRONGLY = re.compile(r"\d[,;|\t]|[,;|\t][-+]?\d")
 _SPACED_NUMBERS = re.compile(r"[-+.\deE]+(?: +[-+.\deE]+)+")

@@ -8,10 +8,16 @@ import numpy as np
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables.cells.grid import Grid, Indices
-from tvcli.files.tables.cells.phrases import DECIMAL_IN_TEXT, UNIT
-from tvcli.files.tables.read.header import above, find_header, inner_headings, with_whole_names
-from tvcli.files.tables.read.numbered import are_names, may_be_names
-from tvcli.files.tables.read.row_kinds import HEADER_ROWS, ROWS_SEEN, Rows
+from tvcli.files.tables.cells.numbers import UNIT
+from tvcli.files.tables.read.header import (
+    above,
+    are_names,
+    find_header,
+    inner_headings,
+    may_be_names,
+    with_whole_names,
+)
+from tvcli.files.tables.read.row_kinds import DECIMAL_IN_TEXT, HEADER_ROWS, ROWS_SEEN, Rows
 
 
 @dataclass(frozen=True)

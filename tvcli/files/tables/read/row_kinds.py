@@ -17,7 +17,6 @@ from tvcli.files.tables.cells.numbers import (
     kind_of,
     without_unit,
 )
-from tvcli.files.tables.cells.phrases import DATA_FOLLOW, DECIMAL_IN_TEXT, MANGLED, RULE, SUMMARY
 from tvcli.files.tables.read.delimiter import is_excel_hint
 
 ROWS_SEEN = 100
@@ -27,6 +26,16 @@ _CELLS_SEEN = 256
 _SETTINGS_ROWS = 30
 _SETTINGS_BYTES = 1 << 14
 _SUMMARY_ROWS = 12
+_SUMMARY = re.compile(
+    r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|mean|average|avg|median|min(?:imum)?"
+    r"|max(?:imum)?|std|stdev|count|end|eof)\W*",
+    re.I,
+)
+_DATA_FOLLOW = re.compile(rb"(?im)^(?:X_Value[\t,]|\W*begin [\w ]*data\W*$|\[data\]\s*$)")
+"""The line with which LabVIEW and spectrometers end their settings."""
+RULE = re.compile(r"[-=_:+~`* ]*")
+_MANGLED = re.compile(r"[^\w\[]*\d[\W\d]*|[-+]?\d*[.,]\d+ ?\w{1,2}|#[A-Z/0]+[!?]")
+DECIMAL_IN_TEXT = re.compile(r"(?<![\w.])\d+[.,]\d+(?![.\d])")
 
 
 class Rows:
@@ -102,7 +111,7 @@ class Rows:
         return self.grid.line(row).split()[:1]
 
     def _is_summary(self, row: int) -> bool:
-        return SUMMARY.fullmatch(next(filter(None, self.cells(row)), "")) is not None
+        return _SUMMARY.fullmatch(next(filter(None, self.cells(row)), "")) is not None
 
     def _is_labelled(self, row: int) -> bool:
         """Whether it begins with a word where data rows begin with a number or a date."""
@@ -156,7 +165,7 @@ class Rows:
     def data_start(self) -> int:
         rows = self.filled[:LONGEST_MARGIN]
         floor = 0
-        if last := DATA_FOLLOW.search(self.grid.text, 0, _SETTINGS_BYTES):
+        if last := _DATA_FOLLOW.search(self.grid.text, 0, _SETTINGS_BYTES):
             floor = int(self.grid.row_starts[rows].searchsorted(last.end()))
             # Below rows of numbers, such a line begins only another block.
             floor *= all(Kind.TEXT in self.kinds(row) for row in rows[:floor])
@@ -255,4 +264,4 @@ def _usual_kind(kinds: tuple[Kind, ...]) -> Kind:
 
 def _is_mangled(text: str) -> bool:
     """Whether it is more likely a mistyped number than a word: 1.2.3, <0.1, 7.5x, #DIV/0!."""
-    return MANGLED.fullmatch(text) is not None
+    return _MANGLED.fullmatch(text) is not None

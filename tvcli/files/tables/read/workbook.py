@@ -1,9 +1,9 @@
-"""Reading a worksheet into a grid, and writing a new workbook."""
+"""Reading a worksheet into a grid."""
 
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
@@ -17,18 +17,12 @@ from tvcli.files.tables.cells.grid import Grid, quote, split
 from tvcli.files.tables.cells.numbers import is_number
 from tvcli.files.tables.read.decoding import check_cell_count, check_unpacked_size
 from tvcli.files.tables.read.table import listed, shown
-from tvcli.files.tables.write.targets import SHEET_ROWS
-from tvcli.files.target import open_target
 
+SHEET_ROWS = 1_048_576
 _ROWS_SEEN = 200
 _GREATEST_PACKING = 200
 """Real sheets shrink some 10 to 30 times; only a made-up one nears the format's 1000."""
 _UNSAVED_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
-NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-class Number(str):
-    """Digits to be stored as a number. openpyxl itself would round a float to 16 of them."""
 
 
 @dataclass(frozen=True)
@@ -146,22 +140,3 @@ def _spelled(value: object) -> bytes:
     if isinstance(value, int | float | date | time):
         return str(value).encode()
     return quote(str(value).encode(errors="replace"))
-
-
-def write_new_workbook(target: str, rows: Iterable[Sequence[str | Number]]) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    def stored(text: str) -> object:
-        if not text:
-            return None
-        cell = WriteOnlyCell(sheet, NOT_IN_XML.sub("\ufffd", text))
-        cell.data_type = "n" if isinstance(text, Number) else "s"  # so never a formula
-        return cell
-
-    with open_target(target) as stream:
-        book = Workbook(write_only=True)
-        sheet = book.create_sheet("Sheet1")
-        for row in rows:
-            sheet.append([stored(text) for text in row])
-        book.save(stream)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from tvcli.files.tables.cells.grid import BLOCK
 from tvcli.files.tables.cells.numbers import spell
-from tvcli.files.tables.read.workbook import Number, write_new_workbook
 from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
@@ -18,6 +17,7 @@ from tvcli.files.tables.write.targets import (
     open_text,
     text_cell,
 )
+from tvcli.files.tables.write.workbook import Number, write_new_workbook
 
 Column = Sequence[object] | NDArray[Any]
 

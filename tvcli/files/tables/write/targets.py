@@ -10,9 +10,9 @@ from typing import BinaryIO, cast
 from tvcli.errors import OutputError, UsageError
 from tvcli.files.tables.cells.grid import SPACES, quote
 from tvcli.files.tables.cells.numbers import is_number
+from tvcli.files.tables.read.workbook import SHEET_ROWS
 from tvcli.files.target import open_target
 
-SHEET_ROWS = 1_048_576
 _SHEET_COLUMNS = 16_384
 _NOT_WRITTEN = (
     *(".xls", ".xlsb", ".xlsm", ".ods", ".xlsx.gz"),

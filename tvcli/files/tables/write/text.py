@@ -24,9 +24,9 @@ from tvcli.files.tables.cells.numbers import spell, with_point
 from tvcli.files.tables.read.decoding import line_end_of
 from tvcli.files.tables.read.delimiter import is_excel_hint
 from tvcli.files.tables.read.well_log import fold
-from tvcli.files.tables.read.workbook import Number
 from tvcli.files.tables.write.edits import Edits
 from tvcli.files.tables.write.targets import text_cell
+from tvcli.files.tables.write.workbook import Number
 
 Cells = NDArray[Any]
 """An array of bytes objects."""

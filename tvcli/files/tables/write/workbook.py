@@ -1,17 +1,18 @@
-"""Writing a workbook again by changing single cells of one sheet's XML.
+"""Writing a new workbook, or an old one again with single cells of one sheet's XML changed.
 
-Loading and saving it through openpyxl would lose charts, pictures and every formula's saved
-value. Here all else is copied as it is.
+Loading and saving an old one through openpyxl would lose charts, pictures and every formula's
+saved value. Here all else is copied as it is.
 """
 
 import html
 import re
 import shutil
 import zipfile
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from tvcli.files.tables.read.workbook import NOT_IN_XML, Sheet
+from tvcli.files.tables.read.workbook import Sheet
 from tvcli.files.tables.write.edits import Edits
 from tvcli.files.target import open_target
 
@@ -19,6 +20,30 @@ _ROW = re.compile(r"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.S)
 _CELL = re.compile(r"<((?:\w+:)?)c\b([^>]*?)(?:/>|>.*?</\1c>)", re.S)
 _SHARED_FORMULA = re.compile(r"<((?:\w+:)?)f\b([^>]*?\bsi=[^>]*?)(?:/>|>[^<]*</\1f>)")
 _CALCULATION_ORDER = "xl/calcChain.xml"
+_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Number(str):
+    """Digits to be stored as a number. openpyxl itself would round a float to 16 of them."""
+
+
+def write_new_workbook(target: str, rows: Iterable[Sequence[str | Number]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    def stored(text: str) -> object:
+        if not text:
+            return None
+        cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", text))
+        cell.data_type = "n" if isinstance(text, Number) else "s"  # so never a formula
+        return cell
+
+    with open_target(target) as stream:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet("Sheet1")
+        for row in rows:
+            sheet.append([stored(text) for text in row])
+        book.save(stream)
 
 
 def patch_workbook(target: str, sheet: Sheet, edits: Edits) -> None:
@@ -128,7 +153,7 @@ class _SheetPatch:
             if style := styles.get(column):
                 attributes += f' s="{style}"'
             if isinstance(value, str):
-                text = html.escape(NOT_IN_XML.sub("\ufffd", value))
+                text = html.escape(_NOT_IN_XML.sub("\ufffd", value))
                 attributes += ' t="inlineStr"'
                 body = f"<{prefix}is><{prefix}t>{text}</{prefix}t></{prefix}is>"
             else:

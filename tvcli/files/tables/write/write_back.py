@@ -12,7 +12,7 @@ from tvcli.files.options import WriteOptions
 from tvcli.files.tables.cells.grid import Indices
 from tvcli.files.tables.cells.numbers import rounded
 from tvcli.files.tables.read.table import Table
-from tvcli.files.tables.read.workbook import Sheet, write_new_workbook
+from tvcli.files.tables.read.workbook import Sheet
 from tvcli.files.tables.write.edits import Edits
 from tvcli.files.tables.write.targets import (
     check_sheet_size,
@@ -22,7 +22,7 @@ from tvcli.files.tables.write.targets import (
     suffix_of,
 )
 from tvcli.files.tables.write.text import Rewriter
-from tvcli.files.tables.write.workbook import patch_workbook
+from tvcli.files.tables.write.workbook import patch_workbook, write_new_workbook
 from tvcli.model.problem import Array
 
 
