@@ -21,7 +21,7 @@ from tvcli.files.tables.read.delimiter import find_delimiter
 from tvcli.files.tables.read.table import Table, shown
 from tvcli.files.tables.read.well_log import read_log
 from tvcli.files.tables.read.workbook import Sheet, read_sheet
-from tvcli.files.tables.write.write_back import Slot, TableDocument
+from tvcli.files.tables.write.write_back import TableDocument
 from tvcli.model.problem import Array
 
 Groups = dict[str | None, Indices | slice]
@@ -36,10 +36,11 @@ def read_table(source: Source, options: ReadOptions) -> Document:
     if options.read_as == "image" and (given := [flag for flag in flags if flags[flag]]):
         raise UsageError(f"{given[0]} is for signals, and does not go with --as image")
     taken = {flag: table.find(name, flag) for flag, name in flags.items() if name is not None}
-    span = range(len(table.layout.data))[options.rows or slice(None)]
+    selected = options.rows or slice(None)
+    span = range(len(table.layout.data))[selected]
     if not span or span.step < 0:
         raise InputError(f"--rows selects none of its {len(table.layout.data):,} data rows")
-    rows = table.layout.data[options.rows or slice(None)]
+    rows = table.layout.data[selected]
     key = taken.get("--group-by")
     codes, labels = block_codes(table) if key is None else group_codes(table, key)
     columns = Columns(table, taken, codes)
@@ -50,12 +51,12 @@ def read_table(source: Source, options: ReadOptions) -> Document:
         if np.isnan(matrix).all():
             raise InputError("every value is missing")
         warn_of_markers(matrix.ravel(), "the matrix")
-        whole = Slot(slice(None), slice(None))
+        whole = (slice(None), slice(None))
         return TableDocument([Part(matrix, rows=span)], [whole], table, rows, chosen, sheet, name)
 
     groups: Groups = {None: slice(None)}
     if codes is not None:
-        groups = _members(codes[options.rows or slice(None)], labels)
+        groups = _members(codes[selected], labels)
     weights = _weights(table, taken["--weights"], rows, signals) if "--weights" in taken else None
     time = taken["--time"] if "--time" in taken else columns.time(chosen)
     times = None if time is None else Times(table, time, rows, "--time" in taken)
@@ -64,7 +65,7 @@ def read_table(source: Source, options: ReadOptions) -> Document:
     axes = {} if times is None else _axes(times, groups, is_mixed)
     warn_of_settings(table, signals[chosen[0]])
     parts: list[Part] = []
-    slots: list[Slot] = []
+    slots = []
     for position, (column, values) in enumerate(signals.items()):
         warn_of_markers(values, table.mention(column))
         for group, members in groups.items():
@@ -86,7 +87,7 @@ def read_table(source: Source, options: ReadOptions) -> Document:
                 family=len(parts),
             )
             parts.append(part)
-            slots.append(Slot(members, position))
+            slots.append((members, position))
     if not parts:
         raise InputError(f"every value of {table.mention(chosen[0])} is missing")
     return TableDocument(parts, slots, table, rows, chosen, sheet, name)

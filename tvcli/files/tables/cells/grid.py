@@ -99,9 +99,8 @@ class Grid:
             return padded.view(f"S{longest}").ravel().tolist()
         return [text[a:b] for a, b in zip(starts.tolist(), ends.tolist(), strict=True)]
 
-    def blocks(self, cells: Indices) -> Iterator[list[bytes]]:
-        for start in range(0, len(cells), BLOCK):
-            yield self.raw(cells[start : start + BLOCK])
+    def blocks(self, rows: Indices, column: int) -> Iterator[list[bytes]]:
+        return (self.raw(self.locate(block, column)) for block in in_blocks(rows))
 
     def texts(self, cells: Indices) -> list[str]:
         typed = self.raw(cells)
@@ -151,6 +150,17 @@ class Grid:
             first=np.insert(self.first, row + 1, later),
             row_starts=np.insert(self.row_starts, row + 1, self.starts[later]),
         )
+
+
+def in_blocks(rows: Indices, width: int = 1) -> list[Indices]:
+    """The rows, in runs of at most `BLOCK` cells."""
+    step = max(1, BLOCK // width)
+    return np.split(rows, range(step, len(rows), step))
+
+
+def each_cell(rows: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """The row and the column of every cell, for rows with that many."""
+    return rows.repeat(counts), np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
 
 
 def is_quoted(cell: bytes) -> bool:

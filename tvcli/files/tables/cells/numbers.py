@@ -76,8 +76,13 @@ def with_point(text: str, mark: str) -> str | None:
     return text.replace("∞", "inf") if _INFINITE.fullmatch(text) else None
 
 
+def in_digits(text: str) -> str | None:
+    """The same under whichever mark fits, the point first."""
+    return with_point(text, ".") or with_point(text, ",")
+
+
 def is_number(text: str) -> bool:
-    return with_point(text, ".") is not None or with_point(text, ",") is not None
+    return in_digits(text) is not None
 
 
 def unit_of(text: str) -> str:

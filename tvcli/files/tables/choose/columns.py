@@ -72,9 +72,13 @@ class Columns:
                 if column in named:
                     raise InputError(f"{table.mention(column)} is given to --column and to {flag}")
             return named
+        numeric = [column for column in self.free if len(self._profile(column).values)]
+        if not numeric:
+            others = f" besides that of {' and '.join(self.taken)}" if self.taken else ""
+            raise InputError(f"it has no column of numbers{others}")
         if options.read_as == "image":
-            return self._matrix()
-        candidates = self._candidates()
+            return self._matrix(numeric)
+        candidates = self._candidates(numeric)
         if len(candidates) > 1 and not options.all_columns:
             # Beside a column of plain numbers, one like 80% is more often a note.
             if len(plain := [at for at in candidates if not table.unit(at)]) == 1:
@@ -82,20 +86,14 @@ class Columns:
             raise InputError(self._several(candidates))
         return candidates
 
-    def _matrix(self) -> list[int]:
-        numeric = [column for column in self.free if len(self._profile(column).values)]
-        if not numeric:
-            raise InputError("it has no column of numbers")
+    def _matrix(self, numeric: list[int]) -> list[int]:
         title = self.table.title(numeric[0])
         has_row_numbers = self.table.header and (not title or _INDEX_NAME.fullmatch(title))
         return list(range(numeric[0] + bool(has_row_numbers and numeric[1:]), numeric[-1] + 1))
 
-    def _candidates(self) -> list[int]:
+    def _candidates(self, some: list[int]) -> list[int]:
+        """Those that could be the data, of the columns that have some numbers."""
         table = self.table
-        some = [column for column in self.free if len(self._profile(column).values)]
-        if not some:
-            others = f" besides that of {' and '.join(self.taken)}" if self.taken else ""
-            raise InputError(f"it has no column of numbers{others}")
         if len(self.free) == 1:
             return some
         rest = [column for column in some if column not in self._axes]

@@ -25,7 +25,7 @@ def group_codes(table: Table, column: int) -> tuple[Indices, list[str]]:
     """Each data row's group, numbered in order of appearance, and the groups' names."""
     names: dict[str, int] = {}
     blocks = []
-    for cells in table.grid.blocks(table.grid.locate(table.layout.data, column)):
+    for cells in table.grid.blocks(table.layout.data, column):
         code_of = {
             cell: names.setdefault(unicodedata.normalize("NFC", plain(cell)), len(names))
             for cell in dict.fromkeys(cells)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tvcli.errors import InputError
 from tvcli.files.document import TimeAxis
 from tvcli.files.tables.cells.dates import Moments, is_clock, is_day, is_moment, parse_moments
-from tvcli.files.tables.cells.grid import BLOCK, Indices
+from tvcli.files.tables.cells.grid import Indices, in_blocks
 from tvcli.files.tables.cells.numbers import Kind, kind_of, with_point
 from tvcli.files.tables.choose.time_step import spacing_of
 from tvcli.files.tables.read.table import Table, shown
@@ -65,8 +65,8 @@ class Times:
         labels = Labels(self.table, self.columns, self.rows)
 
         def read(day_first: bool) -> Moments:
-            starts = range(0, len(labels), BLOCK)
-            return np.concatenate([parse_moments(labels[a : a + BLOCK], day_first) for a in starts])
+            blocks = (replace(labels, rows=rows)[:] for rows in in_blocks(self.rows))
+            return np.concatenate([parse_moments(texts, day_first) for texts in blocks])
 
         def flaws(moments: Moments) -> tuple[int, int, bool]:
             backward = int(np.sum(moments[1:] < moments[:-1]))
@@ -85,7 +85,7 @@ class Times:
     def axis(self, members: Indices | slice) -> tuple[TimeAxis, tuple[str, int] | None]:
         """The axis of those rows, and what is wrong with it from which row on."""
         positions, rows = self.positions[members], self.rows[members]
-        name = self.table.title(self.column) or ""
+        name = self.table.title(self.column)
         step, unit, odd = spacing_of(positions, name)
         if not self.is_order_known:
             step = None

@@ -7,19 +7,16 @@ import numpy as np
 from tvcli.errors import InputError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables.cells.dates import is_clock, is_day
-from tvcli.files.tables.cells.grid import Grid, Indices, is_quoted
+from tvcli.files.tables.cells.grid import Grid, each_cell, is_quoted
 from tvcli.files.tables.cells.numbers import Kind, is_number, kind_of
+from tvcli.files.tables.read.delimiter import expects_several_columns
 from tvcli.files.tables.read.layout import Layout
 
 _ROWS_SEEN = 2000
 
 
 def is_single_row_signal(grid: Grid, layout: Layout, options: ReadOptions) -> bool:
-    if len(layout.data) > 1 or layout.header is not None or options.read_as:
-        return False
-    if options.weights or options.time or options.group_by:
-        return False
-    if any(name.isdigit() and int(name) > 1 for name in options.column):
+    if len(layout.data) > 1 or layout.header is not None or expects_several_columns(options):
         return False
     cells = grid.row(layout.data[0], 1000)
     kinds = [kind_of(cell) for cell in cells if cell]
@@ -70,8 +67,7 @@ def _fill_holes(grid: Grid, layout: Layout) -> tuple[Grid, Layout]:
     rights = (grid.ends[cells] - grid.row_starts[full, None]).max(axis=0)
     if np.any(lefts[1:] <= rights[:-1]):
         return grid, layout
-    rows = short.repeat(grid.counts[short])
-    order = _positions_within(grid.counts[short])
+    rows, order = each_cell(short, grid.counts[short])
     cells = grid.first[rows] + order
     starts, ends = (edge[cells] - grid.row_starts[rows] for edge in (grid.starts, grid.ends))
     columns = np.searchsorted(rights, starts, "right").clip(max=width - 1)
@@ -82,10 +78,6 @@ def _fill_holes(grid: Grid, layout: Layout) -> tuple[Grid, Layout]:
         return grid, layout
     grid = grid.with_empty_cells(rows.repeat(holes), cells.repeat(holes))
     return grid, replace(layout, width=int(np.bincount(grid.counts[layout.data]).argmax()))
-
-
-def _positions_within(counts: Indices) -> Indices:
-    return np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
 
 
 def _check_long_rows(grid: Grid, layout: Layout) -> None:
@@ -110,11 +102,13 @@ def _place_header(grid: Grid, layout: Layout) -> Grid:
     top = layout.data[0]
     cells = grid.row(top)
     named = int(grid.counts[header])
+
+    def warn_of_misfit(what: str, outcome: str = "they are matched from the left") -> None:
+        misfit = f"the header has {named} {what} for {layout.width} columns"
+        warn(f"{misfit}; {outcome}, and --column also takes a number")
+
     if grid.is_spaced and named > grid.counts[layout.data].max():
-        warn(
-            f"the header has {named} words for {layout.width} columns; they are matched from "
-            "the left, and --column also takes a number"
-        )
+        warn_of_misfit("words")
     if not any(map(is_number, cells[named:])):
         return grid
     nameless = None
@@ -128,14 +122,8 @@ def _place_header(grid: Grid, layout: Layout) -> Grid:
             nameless = 1
         elif kind_of(cells[0]) is Kind.TEXT and all(map(is_number, cells[1:])):
             nameless = 0
-            warn(
-                f"the header has {named} names for {layout.width} columns; the first column is "
-                "taken for row labels, and --column also takes a number"
-            )
+            warn_of_misfit("names", "the first column is taken for row labels")
     if nameless is None:
-        warn(
-            f"the header has {named} names for {layout.width} columns; they are matched from "
-            "the left, and --column also takes a number"
-        )
+        warn_of_misfit("names")
         return grid
     return grid.with_empty_cells(np.array([header]), np.array([grid.first[header] + nameless]))

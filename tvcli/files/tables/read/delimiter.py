@@ -62,6 +62,11 @@ def is_excel_hint(line: bytes) -> bool:
     return _EXCEL_HINT.match(line + b"\n") is not None
 
 
+def expects_several_columns(options: ReadOptions) -> bool:
+    others = (options.weights, options.time, options.group_by, options.read_as)
+    return any(others) or any(name.isdigit() and int(name) > 1 for name in options.column)
+
+
 def _named_delimiter(name: str) -> bytes:
     if name.lower() in _NAMED:
         return _NAMED[name.lower()]
@@ -156,8 +161,7 @@ def _is_one_column(
     if not divisible or not cut:
         # Rows of a wider table may be short, but then a header or its first row is not.
         return len(numbers) > len(cut) and not _has_wide_header(rows, delimiter)
-    others = (options.weights, options.time, options.group_by, options.read_as)
-    if any(others) or any(name.isdigit() and int(name) > 1 for name in options.column):
+    if expects_several_columns(options):
         return False
     if options.decimal == "," and delimiter == b",":
         return True

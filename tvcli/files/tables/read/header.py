@@ -7,7 +7,7 @@ import numpy as np
 
 from tvcli.errors import warn
 from tvcli.files.tables.cells.grid import Grid, Indices, is_quoted
-from tvcli.files.tables.cells.numbers import UNIT, Kind, kind_of, with_point
+from tvcli.files.tables.cells.numbers import UNIT, Kind, in_digits, kind_of
 from tvcli.files.tables.read.delimiter import TITLE
 from tvcli.files.tables.read.row_kinds import HEADER_ROWS, LONGEST_MARGIN, RULE, Rows
 from tvcli.model.problem import Array
@@ -179,6 +179,5 @@ def _is_apart(top: list[str], below: list[list[str]]) -> bool:
 
 
 def _values(cells: list[str]) -> Array:
-    digits = (with_point(cell, ".") or with_point(cell, ",") or "nan" for cell in cells)
-    values = np.array(list(map(float, digits)))
+    values = np.array([float(in_digits(cell) or "nan") for cell in cells])
     return np.where(np.abs(values) < 1e300, values, np.nan)

@@ -35,6 +35,7 @@ _DATA_FOLLOW = re.compile(rb"(?im)^(?:X_Value[\t,]|\W*begin [\w ]*data\W*$|\[dat
 """The line with which LabVIEW and spectrometers end their settings."""
 RULE = re.compile(r"[-=_:+~`* ]*")
 _MANGLED = re.compile(r"[^\w\[]*\d[\W\d]*|[-+]?\d*[.,]\d+ ?\w{1,2}|#[A-Z/0]+[!?]")
+"""More likely a mistyped number than a word: 1.2.3, <0.1, 7.5x, #DIV/0!."""
 DECIMAL_IN_TEXT = re.compile(r"(?<![\w.])\d+[.,]\d+(?![.\d])")
 
 
@@ -107,6 +108,9 @@ class Rows:
         cells = zip(self.cells(row), self.kinds(row), self.usual, strict=False)
         return [cell for cell in cells if cell[2] in (Kind.NUMBER, Kind.MOMENT)]
 
+    def _is_short(self, row: int) -> bool:
+        return bool(self.grid.counts[row] < self.width)
+
     def _first_word(self, row: int) -> list[bytes]:
         return self.grid.line(row).split()[:1]
 
@@ -120,27 +124,26 @@ class Rows:
             self.usual[lead] is not Kind.TEXT
             and lead < len(cells)
             and kind_of(cells[lead], self.missing) is Kind.TEXT
-            and not _is_mangled(cells[lead])
+            and not _MANGLED.fullmatch(cells[lead])
         )
 
     def has_sample(self, row: int) -> bool:
-        is_full = self.grid.counts[row] >= self.width
-        return is_full and any(kind is Kind.NUMBER for _, kind, _ in self._typed(row))
+        return not self._is_short(row) and any(
+            kind is Kind.NUMBER for _, kind, _ in self._typed(row)
+        )
 
     def is_heading(self, row: int) -> bool:
         words = [text for text, kind, _ in self._typed(row) if kind is Kind.TEXT]
-        is_words = bool(words) and not any(map(_is_mangled, words))
+        is_words = bool(words) and not any(map(_MANGLED.fullmatch, words))
         if self.usual[self.used[0]] is not Kind.TEXT:
             return self._is_labelled(row)
-        return not self.has_sample(row) and (is_words or self.grid.counts[row] < self.width)
+        return not self.has_sample(row) and (is_words or self._is_short(row))
 
     def _fits(self, row: int) -> bool:
-        typed = self._typed(row)
-        if self.grid.counts[row] < self.width and Kind.TEXT in self.kinds(row):
+        kinds = {kind for _, kind, _ in self._typed(row)}
+        if self._is_short(row) and Kind.TEXT in self.kinds(row):
             return False
-        return any(kind is Kind.NUMBER for _, kind, _ in typed) and all(
-            kind is not Kind.TEXT for _, kind, _ in typed
-        )
+        return Kind.NUMBER in kinds and Kind.TEXT not in kinds
 
     def _is_flawed_data(self, at: int) -> bool:
         """Whether a row that does not fit is still a sample: a missing or a mistyped one."""
@@ -148,17 +151,15 @@ class Rows:
         typed = self._typed(row)
         if all(RULE.fullmatch(cell) for cell in self.cells(row)) and self.width > 1:
             return False
-        if self.grid.counts[row] < self.width and Kind.MOMENT not in self.kinds(row)[:1]:
+        if self._is_short(row) and Kind.MOMENT not in self.kinds(row)[:1]:
             return False
-        if any(_is_mangled(text) for text, kind, _ in typed if kind is Kind.TEXT):
+        if any(_MANGLED.fullmatch(text) for text, kind, _ in typed if kind is Kind.TEXT):
             return True
         if self._is_labelled(row):
             follows_names = at > 0 and len(self.cells(self.filled[at - 1])) == self.width
             return follows_names and DECIMAL_IN_TEXT.search(typed[0][0]) is not None
         if any(kind is usual for _, kind, usual in typed):
-            return not (
-                self.grid.counts[row] < self.width and len(self.cells(row)) == 1 and at == 0
-            )
+            return not (self._is_short(row) and len(self.cells(row)) == 1 and at == 0)
         words = [text for text, kind, _ in typed if kind is not Kind.MISSING]
         return not words or (at > 0 and all(map(DECIMAL_IN_TEXT.search, words)))
 
@@ -243,10 +244,9 @@ class Rows:
         is_prose = len(cells[0].split()) > 2 or ": " in cells[0]
         if self.is_one_column:
             return stands_apart or is_prose or bool(re.fullmatch(r"\D+ \D+", cells[0]))
-        is_short = self.grid.counts[row] < self.width
         if self.usual[self.used[0]] is Kind.TEXT:
-            return not self.has_sample(row) and (is_short or stands_apart or is_prose)
-        return self._is_labelled(row) or (is_short and is_prose)
+            return not self.has_sample(row) and (self._is_short(row) or stands_apart or is_prose)
+        return self._is_labelled(row) or (self._is_short(row) and is_prose)
 
     def may_end_in_a_total(self, data: Indices) -> bool:
         if len(data) < 5 or self.used[0] + 1 >= len(self.cells(data[-1])):
@@ -256,12 +256,5 @@ class Rows:
 
 
 def _usual_kind(kinds: tuple[Kind, ...]) -> Kind:
-    counts: Counter[Kind] = Counter(kind for kind in kinds if kind is not Kind.MISSING)
-    if not counts:
-        return Kind.MISSING
-    return max((Kind.NUMBER, Kind.MOMENT, Kind.TEXT), key=lambda kind: counts[kind])
-
-
-def _is_mangled(text: str) -> bool:
-    """Whether it is more likely a mistyped number than a word: 1.2.3, <0.1, 7.5x, #DIV/0!."""
-    return _MANGLED.fullmatch(text) is not None
+    present = [kind for kind in (Kind.NUMBER, Kind.MOMENT, Kind.TEXT) if kind in kinds]
+    return max(present, key=kinds.count, default=Kind.MISSING)

@@ -10,7 +10,7 @@ import numpy as np
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.files.options import ReadOptions
 from tvcli.files.tables.cells import numbers
-from tvcli.files.tables.cells.grid import BLOCK, Grid, Indices, Mask, plain, quote
+from tvcli.files.tables.cells.grid import BLOCK, Grid, Indices, Mask, in_blocks, plain, quote
 from tvcli.files.tables.read.alignment import is_single_row_signal, line_up, stand_upright
 from tvcli.files.tables.read.decoding import Encoding, check_cell_count
 from tvcli.files.tables.read.header import bare
@@ -144,14 +144,14 @@ class Table:
 
     def _judge_mark(self, column: int) -> tuple[str | None, int | None]:
         """The mark, and the row of a number such as 1,234 if there is reason to doubt it."""
-        if self._given_mark:
-            return self._given_mark, None
         if column not in self._marks:
             self._marks[column] = self._weigh_marks(column)
         return self._marks[column]
 
     def _weigh_marks(self, column: int) -> tuple[str | None, int | None]:
-        grid, data = self.grid, self.layout.data
+        if self._given_mark:
+            return self._given_mark, None
+        grid = self.grid
         cells = self._cells(column, self.sample_rows)
         if self._has_no_marks or (self.file_mark == "." and b"," not in b"".join(cells)):
             return ".", None
@@ -161,8 +161,8 @@ class Table:
         if any(sample) and not any(map(numbers.is_number, sample)):
             return self.file_mark or ".", None
         doubtful, separator, has_whole = None, "", False
-        for start in range(0, len(data), BLOCK):
-            cells = self._cells(column, data[start : start + BLOCK])
+        for rows in in_blocks(self.layout.data):
+            cells = self._cells(column, rows)
             joined = b"".join(cells)
             if b"," not in joined and b"." not in joined:
                 continue
@@ -171,7 +171,7 @@ class Table:
                 return mark, None
             has_whole = has_whole or any(text.lstrip("-").isdigit() for text in texts)
             if doubtful is None and (text := next(filter(numbers.reads_either_way, texts), "")):
-                doubtful = int(data[start + [plain(cell) for cell in cells].index(text)])
+                doubtful = int(rows[list(map(plain, cells)).index(text)])
                 separator = "," if "," in text else "."
         if doubtful is None or self.file_mark == separator:
             return self.file_mark or ".", None
@@ -224,7 +224,7 @@ class Table:
         if is_text.any():
             raise InputError(self._why_no_number(column, int(rows[is_text.argmax()])))
         for marker in self.missing if markers else ():
-            if digits := numbers.with_point(marker, ".") or numbers.with_point(marker, ","):
+            if digits := numbers.in_digits(marker):
                 values[values == float(digits)] = np.nan
         if (is_infinite := np.isinf(values)).any():
             place, text = self.cite(column, int(rows[is_infinite.argmax()]))

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from tvcli.files.tables.cells.grid import (
     ABSENT,
-    BLOCK,
     SPACES,
     Indices,
     Mask,
+    each_cell,
+    in_blocks,
     is_quoted,
     plain,
     quote,
@@ -102,7 +103,7 @@ class Rewriter:
         """Whether it is respelled. Without a comma of its own, 1.200 may be a code or a version."""
         if self.table.mark(column) != ",":
             return False
-        blocks = self.grid.blocks(self.grid.locate(self.table.layout.data, column))
+        blocks = self.grid.blocks(self.table.layout.data, column)
         return column in self.edits.sources or any(b"," in b"".join(cells) for cells in blocks)
 
     def chunks(self) -> Iterator[bytes]:
@@ -111,16 +112,16 @@ class Rewriter:
         encoder = codecs.getincrementalencoder(encoding.name)("replace")
         if self.keeps_format:
             yield encoding.mark
-        for block in self._blocks():
+        for block in map(self._block, in_blocks(self.rows_out, self.table.width)):
             chunk = self._join(block)
             if self.delimiter == SPACES and self.table.log and self.table.log.is_wrapped:
                 chunk = fold(chunk)
             yield encoder.encode(chunk.decode()) if is_recoded else chunk
 
-    def rows(self) -> Iterator[list[str | Number]]:
+    def rows(self) -> Iterator[list[str]]:
         """The same for a worksheet, where 007 and long identifiers have to be text."""
-        row: list[str | Number] = []
-        for block in self._blocks():
+        row: list[str] = []
+        for block in map(self._block, in_blocks(self.rows_out, self.table.width)):
             cells = [
                 Number(plain(cell))
                 if (_RESULT if is_result else _SURVIVES_AS_NUMBER).fullmatch(plain(cell))
@@ -140,11 +141,6 @@ class Rewriter:
         last = self.rows_out[self.rows_out.searchsorted(self.joined.stop) - 1]
         return (rows >= self.joined.start) & (rows < last)
 
-    def _blocks(self) -> Iterator[_Block]:
-        step = max(1, BLOCK // self.table.width)
-        for start in range(0, len(self.rows_out), step):
-            yield self._block(self.rows_out[start : start + step])
-
     def _block(self, rows: Indices) -> _Block:
         edits, grid = self.edits, self.grid
         samples = np.flatnonzero(self.is_sample[rows])
@@ -154,8 +150,8 @@ class Rewriter:
         counts = self.counts[rows]
         counts[samples] = np.maximum(counts[samples], (is_put * (edits.columns + 1)).max(axis=1))
         first = np.append(0, counts.cumsum())
-        columns = np.arange(first[-1]) - first[:-1].repeat(counts)
-        sources = grid.locate(rows.repeat(counts), columns)
+        cell_rows, columns = each_cell(rows, counts)
+        sources = grid.locate(cell_rows, columns)
         places = first[samples, None] + edits.columns
         is_result = np.zeros(first[-1], bool)
         is_result[places[is_put]] = True
@@ -163,7 +159,7 @@ class Rewriter:
         cells = np.empty(first[-1], object)
         typed = grid.raw(sources[~is_result])
         cells[~is_result] = typed if self.keeps_format else self._requoted(typed)
-        is_below_header = (rows >= self.table.layout.data[0]).repeat(counts)
+        is_below_header = cell_rows >= self.table.layout.data[0]
         with_commas = np.flatnonzero(self.comma_columns[columns] & ~is_result & is_below_header)
         typed = grid.raw(sources[with_commas])
         cells[with_commas] = list(map(self._with_point, typed, cells[with_commas]))
@@ -187,10 +183,10 @@ class Rewriter:
         """Spell out the empty cells that would vanish when the table is read again."""
         counts = np.diff(block.first)
         if self.delimiter.startswith(SPACES):
-            is_empty = ~self.is_whole_line[block.rows].repeat(counts) & (block.cells == b"")
-            is_empty &= ~self.grid.blank[block.rows].repeat(counts)
+            is_cut = ~self.is_whole_line[block.rows] & ~self.grid.blank[block.rows]
             if self.keeps_format:
-                is_empty &= self.is_sample[block.rows].repeat(counts)
+                is_cut &= self.is_sample[block.rows]
+            is_empty = is_cut.repeat(counts) & (block.cells == b"")
             block.cells[is_empty] = (self.table.log and self.table.log.null) or b"NA"
             return
         is_end = np.isin(block.rows, self.edits.rows[[0, -1]]) & (counts == 1)

@@ -19,7 +19,6 @@ from tvcli.files.target import open_target
 _ROW = re.compile(r"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.S)
 _CELL = re.compile(r"<((?:\w+:)?)c\b([^>]*?)(?:/>|>.*?</\1c>)", re.S)
 _SHARED_FORMULA = re.compile(r"<((?:\w+:)?)f\b([^>]*?\bsi=[^>]*?)(?:/>|>[^<]*</\1f>)")
-_CALCULATION_ORDER = "xl/calcChain.xml"
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -27,7 +26,7 @@ class Number(str):
     """Digits to be stored as a number. openpyxl itself would round a float to 16 of them."""
 
 
-def write_new_workbook(target: str, rows: Iterable[Sequence[str | Number]]) -> None:
+def write_new_workbook(target: str, rows: Iterable[Sequence[str]]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -63,7 +62,7 @@ def patch_workbook(target: str, sheet: Sheet, edits: Edits) -> None:
                 new.writestr(copy, _recalculating(old.read(name)))
             elif name in ("[Content_Types].xml", "xl/_rels/workbook.xml.rels"):
                 new.writestr(copy, re.sub(rb"<[^<>]*calcChain\.xml[^<>]*/>", b"", old.read(name)))
-            elif name != _CALCULATION_ORDER:  # it may list formulas that are now numbers
+            elif name != "xl/calcChain.xml":  # it may list formulas that are now numbers
                 with old.open(member) as source, new.open(copy, "w") as sink:
                     shutil.copyfileobj(source, sink)
 
@@ -87,15 +86,12 @@ class _SheetPatch:
         self.new: dict[int, dict[int, float | str]] = {}
         """By row and column, both from 1."""
         upright = edits.table.upright
-        columns = edits.columns.tolist()
+        columns, units = edits.columns.tolist(), list(map(edits.table.unit, edits.sources))
         for at, position in np.argwhere(~np.isnan(edits.values)).tolist():
             row, column = int(edits.rows[at]), columns[position]
             if upright:
                 row, column = upright.start, row - upright.start
-            value, unit = (
-                float(edits.values[at, position]),
-                edits.table.unit(edits.sources[position]),
-            )
+            value, unit = float(edits.values[at, position]), units[position]
             self.new.setdefault(row + 1, {})[column + 1] = f"{value}{unit}" if unit else value
         if edits.new_names and (header := edits.table.layout.header) is not None:
             self.new[header + 1] = dict(zip(edits.columns + 1, edits.new_names, strict=True))

@@ -26,18 +26,11 @@ from tvcli.files.tables.write.workbook import patch_workbook, write_new_workbook
 from tvcli.model.problem import Array
 
 
-@dataclass(frozen=True)
-class Slot:
-    """A part's place among the rows that were read and the columns that were chosen."""
-
-    rows: Indices | slice
-    columns: int | slice
-
-
 @dataclass(frozen=True, eq=False)
 class TableDocument:
     parts: Sequence[Part]
-    slots: Sequence[Slot]
+    slots: Sequence[tuple[Indices | slice, int | slice]]
+    """Each part's place among the rows that were read and the columns that were chosen."""
     table: Table
     rows: Indices
     columns: list[int]
@@ -72,7 +65,7 @@ class TableDocument:
         self.check_target(target, options)
         values = np.full((len(self.rows), len(self.columns)), np.nan)
         for slot, result in zip(self.slots, results, strict=True):
-            values[slot.rows, slot.columns] = _to_digits(np.asarray(result), options.digits)
+            values[slot] = _to_digits(np.asarray(result), options.digits)
         edits = Edits(self.table, self.rows, self.columns, values, options.append)
         if not is_workbook(target):
             rewriter = Rewriter(edits, self._delimiter(target, options))
