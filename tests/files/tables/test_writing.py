@@ -168,6 +168,20 @@ def test_text_stays_text_between_formats(rewrite, workbook):
     ]
 
 
+def test_digits_round_only_the_floats_of_a_composed_table(tmp_path):
+    columns = {
+        "start": np.array([12345, 12346]),
+        "time": ["1.2345", "1.2346"],
+        "level": np.array([2 / 3, 98765.4]),
+        "jump": [None, 1 / 7],
+    }
+    write_columns(str(tmp_path / "o.csv"), columns, digits=2)
+    assert (tmp_path / "o.csv").read_text().splitlines()[1:] == [
+        "12345,1.2345,0.67,",
+        "12346,1.2346,99000.0,0.14",
+    ]
+
+
 def test_composed_tables(tmp_path):
     columns = {
         "name": ["=cmd()", 'a,"b"', None],

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcli.files.tables.cells.grid import BLOCK
-from tvcli.files.tables.cells.numbers import spell
+from tvcli.files.tables.cells.numbers import rounded, spell
 from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
@@ -22,11 +22,16 @@ from tvcli.files.tables.write.workbook import Number, write_new_workbook
 Column = Sequence[object] | NDArray[Any]
 
 
-def write_columns(target: str, columns: Mapping[str, Column], header: bool = True) -> None:
+def write_columns(
+    target: str, columns: Mapping[str, Column], header: bool = True, digits: int | None = None
+) -> None:
     """Write columns of one length in the format that the target's suffix names.
 
     None and NaN become empty cells, numbers read back exactly, and text is never a formula.
+    With `digits`, the columns that hold only floats are rounded to that many significant digits.
     """
+    if digits is not None:
+        columns = {name: _shortened(column, digits) for name, column in columns.items()}
     length = max(map(len, columns.values()), default=0)
     if is_workbook(target):
         check_sheet_size(target, length + header, len(columns))
@@ -42,6 +47,13 @@ def write_columns(target: str, columns: Mapping[str, Column], header: bool = Tru
             if len(cells) == 1:  # readers skip an empty line
                 cells = [[cell or b'""' for cell in cells[0]]]
             stream.write(b"\n".join(map(delimiter.join, zip(*cells, strict=True))) + b"\n")
+
+
+def _shortened(column: Column, digits: int) -> Column:
+    is_array = isinstance(column, np.ndarray) and column.dtype.kind == "f"
+    if len(column) and (is_array or all(isinstance(cell, float | None) for cell in column)):
+        return rounded(np.array(column, float), digits)
+    return column
 
 
 def _cells(values: Column, delimiter: bytes) -> list[bytes]:
