@@ -9,7 +9,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tvcli
 from tests.conftest import SAMPLES
-from tvcli.methods.pdhg_state import State
+from tvcli.methods.primal_dual._state import State
 
 
 def noise(shape, seed=0):

@@ -6,7 +6,7 @@ import pytest
 import tvcli
 from tests.oracle import Oracle
 from tvcli.kernels import _grids, grids
-from tvcli.methods import pdhg_holes
+from tvcli.methods.primal_dual import _holes as pdhg_holes
 
 
 def scene(shape, seed=0):

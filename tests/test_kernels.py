@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from tvcli.kernels import _grids, _taut, grids, threads
-from tvcli.methods import direct
-from tvcli.methods.pdhg_state import State
+from tvcli.methods.primal_dual._state import State
 from tvcli.methods.protocol import Options
+from tvcli.methods.taut_string import direct
 from tvcli.model.certificate import certify, kernel_grid
 from tvcli.model.problem import Problem
 

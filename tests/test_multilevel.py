@@ -13,8 +13,8 @@ from tests.oracle import Oracle, difference_matrices
 from tvcli.errors import UsageError
 from tvcli.kernels import _blocks
 from tvcli.methods import driver, registry
+from tvcli.methods.chan_chen._relaxation import cycle_levels
 from tvcli.methods.protocol import Iterate, Options
-from tvcli.methods.relaxation import cycle_levels
 from tvcli.model.problem import Problem
 
 NAMES = ["coordinate-descent", "multilevel-standard", "multilevel"]

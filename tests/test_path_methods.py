@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linprog
 
-from tvcli.methods import driver, ht, ht_concave, marching, registry
+from tvcli.methods import driver, registry
+from tvcli.methods.moon_asaki import ht, ht_concave
 from tvcli.methods.protocol import Options
+from tvcli.methods.yip_park import marching
 from tvcli.model import operators
 from tvcli.model.problem import Problem
 from tvcli.model.terms import Status

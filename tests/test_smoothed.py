@@ -8,9 +8,9 @@ import pytest
 from tests.test_methods_against_oracle import CASES, blocks, pose
 from tvcli.errors import UsageError
 from tvcli.methods import driver, registry
-from tvcli.methods.descent import line_search
-from tvcli.methods.linear_solver import LinearSolver
 from tvcli.methods.protocol import Options
+from tvcli.methods.shared.descent import line_search
+from tvcli.methods.shared.linear_solver import LinearSolver
 from tvcli.model import cosine, operators
 from tvcli.model.smoothed import Curvature, Point
 from tvcli.model.terms import Status

@@ -17,7 +17,7 @@ from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
 from tvcli.methods.protocol import Options
-from tvcli.methods.traces import NEVER, Trace
+from tvcli.methods.shared.traces import NEVER, Trace
 from tvcli.model.problem import Array, Problem
 from tvcli.model.terms import DEFAULT_TOL, NoiseModel, Rule, Status
 from tvcli.tuning.sampling import InMemory

@@ -17,7 +17,7 @@ import numpy as np
 from tvcli.batch.stored_problem import StoredProblem
 from tvcli.batch.tiling import Field, Tile, Tiling
 from tvcli.kernels.threads import share_out
-from tvcli.methods import pdhg_state
+from tvcli.methods.primal_dual import _state as pdhg_state
 from tvcli.model.certificate import Certificate, certify
 from tvcli.model.disk import SLAB_SAMPLES, Window, shape_of, slabs, whole, within
 from tvcli.model.problem import Array, Floats, Problem

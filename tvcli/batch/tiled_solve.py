@@ -18,7 +18,7 @@ from tvcli.batch.tiling import Field, plan_tiling
 from tvcli.errors import OutputError
 from tvcli.methods import registry
 from tvcli.methods.driver import Checkpoint, rms_error, verdict
-from tvcli.methods.pdhg_steps import first_precision, schedule_for
+from tvcli.methods.primal_dual._steps import first_precision, schedule_for
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model.certificate import Certificate
 from tvcli.model.disk import Window

@@ -1,1 +1,1 @@
-"""The registry, the driver, and one file an algorithm."""
+"""The registry and the one driver; a folder a family, a file an algorithm, and `_` for a helper."""

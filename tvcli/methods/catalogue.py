@@ -53,12 +53,14 @@ _FLATNESS = Setting(
 METHODS = (
     Method(
         "direct",
+        "taut_string",
         "taut string (Davies and Kovac, 2001)",
         "Exact, in linear time. The default for signals.",
         accepts=frozenset({F.SIGNAL, F.L2, F.PLAIN, F.WEIGHTS}),
     ),
     Method(
         "marching",
+        "yip_park",
         "Yip and Park",
         "Exact at every λ, by merging segments. The default for l2 paths.",
         accepts=frozenset({F.SIGNAL, F.L2, F.PLAIN, F.WEIGHTS}),
@@ -66,6 +68,7 @@ METHODS = (
     ),
     Method(
         "ht",
+        "moon_asaki",
         "Moon and Asaki, Algorithm 5.1",
         "Exact at every λ, by hyperplane traversal. The default for l1 signals.",
         accepts=_L1_SIGNALS | {F.PLAIN},
@@ -74,12 +77,14 @@ METHODS = (
     ),
     Method(
         "ht-descent",
+        "moon_asaki",
         "Moon and Asaki, Algorithms 3.1 and 3.2",
         "Exact at one λ, by descent from hyperplane to hyperplane.",
         accepts=_L1_SIGNALS | {F.PLAIN},
     ),
     Method(
         "ht-concave",
+        "moon_asaki",
         "Moon and Asaki, Algorithms 8.1 and 8.2",
         "A local minimiser at every λ. The default when --p is below 1.",
         accepts=_L1_SIGNALS | {F.CONCAVE},
@@ -88,6 +93,7 @@ METHODS = (
     ),
     Method(
         "pdhg",
+        "primal_dual",
         "Chambolle and Pock, 2011",
         "Accelerated primal-dual steps, compiled. The default for images and volumes.",
         accepts=_PLAIN_L2 | {F.L1, F.WEIGHTS, F.BLUR},
@@ -95,6 +101,7 @@ METHODS = (
     ),
     Method(
         "admm",
+        "primal_dual",
         "split Bregman (Goldstein and Osher, 2009)",
         "Solves for the whole grid at once, by DCT. The default with --blur, --beta or --huber.",
         accepts=_SMOOTH | {F.L1},
@@ -102,6 +109,7 @@ METHODS = (
     ),
     Method(
         "primal-dual-newton",
+        "vogel",
         "Vogel, 2002, Algorithm 8.2.4",
         "Newton's method on the primal and dual equations together: superlinear at any β.",
         accepts=_TWICE_SMOOTH,
@@ -110,6 +118,7 @@ METHODS = (
     ),
     Method(
         "lagged-diffusivity",
+        "vogel",
         "Vogel, 2002, Algorithm 8.2.3",
         "A fixed point of linear diffusion problems. Converges from any start, linearly.",
         accepts=_SMOOTH,
@@ -118,6 +127,7 @@ METHODS = (
     ),
     Method(
         "chambolle",
+        "primal_dual",
         "Chambolle, 2004",
         "The dual projection that most libraries offer.",
         accepts=_PLAIN_L2,
@@ -125,6 +135,7 @@ METHODS = (
     ),
     Method(
         "continuation",
+        "chan_zhou_chan",
         "Chan, Zhou and Chan, 1995",
         "Undamped Newton steps, led from an easy λ and β to the ones asked for.",
         accepts=_TWICE_SMOOTH,
@@ -153,6 +164,7 @@ METHODS = (
     ),
     Method(
         "newton",
+        "vogel",
         "Vogel, 2002, Algorithm 8.2.2",
         "Newton's method with a line search. Slow to start when β is small.",
         accepts=_TWICE_SMOOTH,
@@ -164,6 +176,7 @@ METHODS = (
     ),
     Method(
         "marquina-osher",
+        "chan_chen",
         "Marquina and Osher, 2000",
         "Explicit time marching, sped up where the slope is steep.",
         accepts=_SMOOTH,
@@ -173,6 +186,7 @@ METHODS = (
     ),
     Method(
         "time-marching",
+        "vogel",
         "Rudin, Osher and Fatemi, 1992",
         "Explicit steps of the diffusion equation, which shrink with β.",
         accepts=_SMOOTH,
@@ -182,6 +196,7 @@ METHODS = (
     ),
     Method(
         "steepest-descent",
+        "vogel",
         "Vogel, 2002, Algorithm 8.2.1",
         "Gradient steps with a line search.",
         accepts=_SMOOTH,
@@ -190,6 +205,7 @@ METHODS = (
     ),
     Method(
         "multilevel",
+        "chan_chen",
         "Chan and Chen, 2006, Algorithms 1 and 2",
         "Moves blocks of every size, then flat patches. It needs no smoothing, but can stall.",
         accepts=_GREY_L2,
@@ -198,6 +214,7 @@ METHODS = (
     ),
     Method(
         "multilevel-standard",
+        "chan_chen",
         "Chan and Chen, 2006, Algorithm 1A",
         "Moves regular blocks of every size. Without the patch level it often stalls.",
         accepts=_GREY_L2,
@@ -206,6 +223,7 @@ METHODS = (
     ),
     Method(
         "coordinate-descent",
+        "chan_chen",
         "Chan and Chen, 2006, section 2",
         "Moves one sample at a time, and stalls once neighbours are equal.",
         accepts=_GREY_L2,

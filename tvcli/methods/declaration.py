@@ -35,6 +35,8 @@ class Setting:
 @dataclass(frozen=True)
 class Method:
     name: str
+    family: str
+    """Its folder."""
     source: str
     summary: str
     accepts: frozenset[Feature]
@@ -48,7 +50,7 @@ class Method:
 
     def load(self) -> ModuleType:
         """The module named after the method, imported only when it is to run."""
-        return import_module(f"tvcli.methods.{self.name.replace('-', '_')}")
+        return import_module(f"tvcli.methods.{self.family}.{self.name.replace('-', '_')}")
 
     def read_settings(self, given: Mapping[str, object]) -> dict[str, Any]:
         declared = {setting.name: setting for setting in self.settings}

@@ -9,7 +9,7 @@ from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.driver import solve
 from tvcli.methods.protocol import Options
-from tvcli.methods.traces import Trace
+from tvcli.methods.shared.traces import Trace
 from tvcli.model.problem import Problem
 from tvcli.model.segments import segment_starts
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tvcli.methods import pdhg_holes
-from tvcli.methods.pdhg_state import State, started
-from tvcli.methods.pdhg_steps import first_precision, most_steps, schedule_for
+from tvcli.methods.primal_dual import _holes as pdhg_holes
+from tvcli.methods.primal_dual._state import State, started
+from tvcli.methods.primal_dual._steps import first_precision, most_steps, schedule_for
 from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.flat import flat_dual, flat_values
 from tvcli.model.operators import magnitude
@@ -18,11 +18,11 @@ def iterate(problem: Problem, options: Options) -> Iterates:
         u ← the proximal point of τF at u + τ div p
         ū ← u + θ (u − the previous u)
 
-    pdhg_steps.py chooses σ, τ and θ. An iteration costs O(N). It runs in float32 while rounding
+    _steps.py chooses σ, τ and θ. An iteration costs O(N). It runs in float32 while rounding
     stays well below the tolerance, and from then on in float64.
     """
     if problem.blur is not None:
-        from tvcli.methods import pdhg_blurred
+        from tvcli.methods.primal_dual import _blurred as pdhg_blurred
 
         yield from pdhg_blurred.iterate(problem, options)
         return

@@ -7,8 +7,8 @@ from time import perf_counter
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from tvcli.methods.conjugate_gradients import Operator, conjugate_gradients
 from tvcli.methods.protocol import Options
+from tvcli.methods.shared.conjugate_gradients import Operator, conjugate_gradients
 from tvcli.model import operators, smoothed
 from tvcli.model.problem import Array, Problem
 from tvcli.model.smoothed import Curvature

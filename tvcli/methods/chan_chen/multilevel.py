@@ -1,7 +1,7 @@
 """Multilevel relaxation with a level of flat patches."""
 
+from tvcli.methods.chan_chen._relaxation import Relaxation, cycle_levels
 from tvcli.methods.protocol import Iterates, Options
-from tvcli.methods.relaxation import Relaxation, cycle_levels
 from tvcli.model.problem import Problem
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.methods.runs import Runs
+from tvcli.methods.shared.runs import Runs
 from tvcli.model.problem import Array
 
 ROW = np.dtype([("lam", "f8"), ("tv", "f8"), ("misfit", "f8"), ("segments", "i4"), ("moves", "i4")])

@@ -2,7 +2,7 @@
 
 import math
 
-from tvcli.methods.hyperplanes import Moves, proven, traverse
+from tvcli.methods.moon_asaki._hyperplanes import Moves, proven, traverse
 from tvcli.methods.protocol import Iterates, Options
 from tvcli.model.problem import Problem
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tvcli.methods.descent import as_iterate, starting_point, watched
 from tvcli.methods.protocol import Iterate, Options, batches
+from tvcli.methods.shared.descent import as_iterate, starting_point, watched
 from tvcli.model import operators, smoothed
 from tvcli.model.problem import Problem
 from tvcli.model.smoothed import Curvature

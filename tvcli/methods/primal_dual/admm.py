@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from tvcli.methods.conjugate_gradients import conjugate_gradients
+from tvcli.methods.primal_dual._splitting import Fit, Penalty, Term, as_iterate, rounds
 from tvcli.methods.protocol import Iterates, Options
-from tvcli.methods.splitting import Fit, Penalty, Term, as_iterate, rounds
+from tvcli.methods.shared.conjugate_gradients import conjugate_gradients
 from tvcli.model import cosine, operators
 from tvcli.model.problem import Array, Problem
 

@@ -1,7 +1,7 @@
 """Cyclic coordinate descent."""
 
+from tvcli.methods.chan_chen._relaxation import FINEST, Relaxation
 from tvcli.methods.protocol import Iterates, Options
-from tvcli.methods.relaxation import FINEST, Relaxation
 from tvcli.model.problem import Problem
 
 

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcli.kernels import _blocks
-from tvcli.methods import direct
 from tvcli.methods.protocol import Iterate, Iterates, Options
+from tvcli.methods.taut_string import direct
 from tvcli.model.certificate import Certificate
 from tvcli.model.problem import Array, Problem
 

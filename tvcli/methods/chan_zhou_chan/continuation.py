@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tvcli.methods.descent import as_iterate
-from tvcli.methods.linear_solver import LinearSolver
 from tvcli.methods.protocol import Iterates, Options
+from tvcli.methods.shared.descent import as_iterate
+from tvcli.methods.shared.linear_solver import LinearSolver
 from tvcli.model import operators
 from tvcli.model.certificate import certify
 from tvcli.model.problem import Array, Problem

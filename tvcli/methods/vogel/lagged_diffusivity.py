@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from tvcli.methods.descent import as_iterate, starting_point, watched
-from tvcli.methods.linear_solver import LinearSolver
 from tvcli.methods.protocol import Iterate, Options
+from tvcli.methods.shared.descent import as_iterate, starting_point, watched
+from tvcli.methods.shared.linear_solver import LinearSolver
 from tvcli.model.problem import Problem
 from tvcli.model.smoothed import Curvature
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from tvcli.kernels import _paths
 from tvcli.methods.protocol import Iterate, Iterates, Options
-from tvcli.methods.runs import Runs
-from tvcli.methods.traces import REACH, ROW, Trace, all_open
+from tvcli.methods.shared.runs import Runs
+from tvcli.methods.shared.traces import REACH, ROW, Trace, all_open
 from tvcli.model.problem import Array, Problem
 from tvcli.model.terms import Status
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tvcli.methods.descent import as_iterate, starting_point, watched
 from tvcli.methods.protocol import Iterate, Options, batches
+from tvcli.methods.shared.descent import as_iterate, starting_point, watched
 from tvcli.model import operators, smoothed
 from tvcli.model.problem import Problem
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from tvcli.kernels import _paths
 from tvcli.methods.protocol import Iterate, Options
-from tvcli.methods.runs import Runs
-from tvcli.methods.traces import REACH, ROW, Trace, all_open
+from tvcli.methods.shared.runs import Runs
+from tvcli.methods.shared.traces import REACH, ROW, Trace, all_open
 from tvcli.model.problem import Array, Problem
 from tvcli.model.terms import Status
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from tvcli.kernels import _paths
-from tvcli.methods.hyperplanes import proven
+from tvcli.methods.moon_asaki._hyperplanes import proven
 from tvcli.methods.protocol import Iterate, Iterates, Options
-from tvcli.methods.runs import Runs
+from tvcli.methods.shared.runs import Runs
 from tvcli.model.problem import Problem
 
 _PASSES_PER_ITERATE = 64

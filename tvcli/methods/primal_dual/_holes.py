@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from tvcli.kernels import grids
-from tvcli.methods.pdhg_state import State, started
-from tvcli.methods.pdhg_steps import HoleSteps, first_precision, most_steps
+from tvcli.methods.primal_dual._state import State, started
+from tvcli.methods.primal_dual._steps import HoleSteps, first_precision, most_steps
 from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.certificate import certify
 from tvcli.model.problem import Array, Problem

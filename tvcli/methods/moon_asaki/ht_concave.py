@@ -2,7 +2,7 @@
 
 import math
 
-from tvcli.methods.hyperplanes import Moves, traverse
+from tvcli.methods.moon_asaki._hyperplanes import Moves, traverse
 from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.problem import Problem
 from tvcli.model.terms import Status

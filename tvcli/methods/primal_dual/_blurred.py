@@ -1,7 +1,7 @@
 """The primal-dual hybrid gradient method, for problems with blur."""
 
+from tvcli.methods.primal_dual._splitting import Fit, Penalty, as_iterate, rounds
 from tvcli.methods.protocol import Iterates, Options
-from tvcli.methods.splitting import Fit, Penalty, as_iterate, rounds
 from tvcli.model import cosine, operators
 from tvcli.model.problem import Array, Problem
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tvcli.methods.descent import starting_point, watched
-from tvcli.methods.linear_solver import LinearSolver
 from tvcli.methods.protocol import Iterate, Options
+from tvcli.methods.shared.descent import starting_point, watched
+from tvcli.methods.shared.linear_solver import LinearSolver
 from tvcli.model import operators
 from tvcli.model.problem import Array, Problem
 from tvcli.model.smoothed import Curvature

@@ -1,0 +1,1 @@
+"""Chan, Zhou and Chan: Newton's method with continuation."""

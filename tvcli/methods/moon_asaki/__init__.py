@@ -1,0 +1,1 @@
+"""Moon and Asaki: the l1 paths of a signal."""

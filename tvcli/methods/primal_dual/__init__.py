@@ -1,0 +1,1 @@
+"""The first-order methods that work on the dual too."""

@@ -1,0 +1,1 @@
+"""Vogel, chapter 8: methods for the smoothed model."""

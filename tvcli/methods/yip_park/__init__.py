@@ -1,0 +1,1 @@
+"""Yip and Park: the l2 path of a signal."""
