@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from tvcli.analysis.posing import pose
 from tvcli.methods import driver, registry
 from tvcli.methods.protocol import Options
+from tvcli.model.posing import pose
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 

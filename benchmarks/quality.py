@@ -16,7 +16,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tvcli
 from benchmarks.measuring import noisy, section, table, timed, verdict
-from tvcli.analysis import posing
+from tvcli.model import posing
 
 Pixels = NDArray[Any]
 

@@ -246,8 +246,8 @@ def test_same_lambda_samples_large_files_from_disk(monkeypatch):
         noisy_png("big.png", seed, side=300)
         tifffile.imwrite(f"film/{seed}.tif", np.asarray(Image.open("big.png")), compression="zlib")
     tvcli("denoise film --out-dir out --report whole --same-lambda --tol 0.1")
-    monkeypatch.setattr("tvcli.cli.running.series._PIXELS_KEPT", 100_000)
-    monkeypatch.setattr("tvcli.cli.job.Job.read", None)
+    monkeypatch.setattr("tvcli.jobs.running.same_lambda._PIXELS_KEPT", 100_000)
+    monkeypatch.setattr("tvcli.jobs.job.Job.read", None)
     result = tvcli("denoise film --out-dir out --report r --same-lambda --tol 0.1 --memory 2M")
     assert result.exit_code == 0 and sorted(os.listdir("out")) == ["0.tif", "1.tif"]
     first, second = report_lines("r")

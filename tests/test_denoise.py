@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import tvcli
 from tests.oracle import Oracle
-from tvcli.analysis.posing import CHROMINANCE_GAIN
+from tvcli.model.posing import CHROMINANCE_GAIN
 
 NA = np.nan
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from tvcli.analysis.metrics import natural_range, psnr, ssim
+from tvcli.api.metrics import natural_range, psnr, ssim
 
 
 def pair(shape):

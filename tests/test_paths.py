@@ -101,8 +101,8 @@ def test_a_blurred_signal_is_sampled_from_above_zero():
 
 
 def test_a_default_sweep_that_runs_out_of_work_says_so(monkeypatch):
-    monkeypatch.setattr("tvcli.analysis.sweeps._USUAL_UPDATES", 0)
-    monkeypatch.setattr("tvcli.analysis.sweeps._LEAST_ITERATIONS", 100)
+    monkeypatch.setattr("tvcli.api.sampled_path._USUAL_UPDATES", 0)
+    monkeypatch.setattr("tvcli.api.sampled_path._LEAST_ITERATIONS", 100)
     with pytest.warns(TvcliWarning, match="before the solution is flat"):
         assert tvcli.scales(discs(6, 30)).scales[-1] < 30
 

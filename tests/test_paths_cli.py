@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 from tvcli.cli.main import tvcli
-from tvcli.cli.work import path_outputs
+from tvcli.jobs.outputs import layers as path_outputs
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
 

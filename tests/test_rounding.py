@@ -5,7 +5,7 @@ import pytest
 
 import tvcli
 from tests.oracle import Oracle
-from tvcli.analysis.posing import CHROMINANCE_GAIN, OPPONENT_BASIS
+from tvcli.model.posing import CHROMINANCE_GAIN, OPPONENT_BASIS
 from tvcli.model.segments import segment_starts
 
 

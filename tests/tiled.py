@@ -5,10 +5,10 @@ import pytest
 
 from tvcli.batch.executors import InProcess
 from tvcli.cli.denoise import command
-from tvcli.cli.job import Job
-from tvcli.cli.work.denoise import denoise_file
-from tvcli.cli.work.large import denoise_if_large
 from tvcli.errors import collect_warnings
+from tvcli.jobs.denoise import denoise_file
+from tvcli.jobs.job import Job
+from tvcli.jobs.memory_needs import denoise_if_large
 
 
 def job_for(source, target, *flags):

@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tvcli.analysis.comparison import compare
-    from tvcli.analysis.denoising import denoise
-    from tvcli.analysis.paths import Path, path
-    from tvcli.analysis.signatures import Signature, scales
-    from tvcli.analysis.standings import Comparison
+    from tvcli.api.compare import compare
+    from tvcli.api.comparison import Comparison
+    from tvcli.api.denoise import denoise
+    from tvcli.api.path import Path, path
+    from tvcli.api.scales import Signature, scales
     from tvcli.errors import InputError, TvcliError, TvcliWarning, UsageError
     from tvcli.model.result import Result
 
@@ -33,11 +33,11 @@ __all__ = [
 
 # Imported on first use, so that `tvcli --help` loads no NumPy.
 _HOMES = {
-    "analysis.denoising": ("denoise",),
-    "analysis.paths": ("path", "Path"),
-    "analysis.signatures": ("scales", "Signature"),
-    "analysis.comparison": ("compare",),
-    "analysis.standings": ("Comparison",),
+    "api.denoise": ("denoise",),
+    "api.path": ("path", "Path"),
+    "api.scales": ("scales", "Signature"),
+    "api.compare": ("compare",),
+    "api.comparison": ("Comparison",),
     "model.result": ("Result",),
     "errors": ("InputError", "TvcliError", "TvcliWarning", "UsageError"),
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvcli.analysis.denoising import Recipe, solve_tuned
+from tvcli.api.denoise import Recipe, solve_tuned
 from tvcli.batch.stored_problem import Model, Samples
 from tvcli.batch.tiling import Field
 from tvcli.errors import collect_warnings

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.analysis.posing import OPPONENT_BASIS, ModelKeywords, Posed, pose
 from tvcli.errors import InputError
 from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole, within
+from tvcli.model.posing import OPPONENT_BASIS, ModelKeywords, Posed, pose
 from tvcli.model.problem import Array, Problem
 from tvcli.tuning.tuner import Tuning
 from tvcli.tuning.weighting import REACH, is_opponent

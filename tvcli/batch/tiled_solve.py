@@ -9,11 +9,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from tvcli.analysis.denoising import share_done
+from tvcli.api.denoise import share_done
 from tvcli.batch.executors import Executor, Lost
 from tvcli.batch.footprint import iterate_itemsize
 from tvcli.batch.stored_problem import Samples, StoredProblem
-from tvcli.batch.sweep import State, Taming, TileTask, advance_tile, bytes_per_pixel
+from tvcli.batch.tile_task import State, Taming, TileTask, advance_tile, bytes_per_pixel
 from tvcli.batch.tiling import Field, plan_tiling
 from tvcli.errors import OutputError
 from tvcli.methods import registry

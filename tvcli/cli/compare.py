@@ -6,8 +6,8 @@ import click
 
 from tvcli.cli.flags import options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
-from tvcli.cli.job import Job, Outcome, Progress
-from tvcli.cli.running.runner import run
+from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.running.runner import run
 from tvcli.methods.registry import AUTO
 
 _METHODS = values.Parsed("a,b,...", values.listed(values.METHOD.parse), "names of methods")
@@ -92,6 +92,6 @@ def command(**flags: Any) -> None:
 
 
 def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.cli.work.compare import compare_file
+    from tvcli.jobs.compare import compare_file
 
     return compare_file(job, progress)

@@ -7,9 +7,9 @@ import click
 from tvcli.batch.executors import Executor
 from tvcli.cli.flags import batch_options, options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
-from tvcli.cli.job import Job, Outcome, Progress
-from tvcli.cli.running.runner import run
 from tvcli.files.images.formats import DTYPES
+from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.running.runner import run
 
 
 @click.command("denoise", cls=SectionCommand)
@@ -73,12 +73,12 @@ def command(**flags: Any) -> None:
 
 
 def _in_tiles(job: Job, progress: Progress, executor: Executor) -> Outcome | None:
-    from tvcli.cli.work.large import denoise_if_large
+    from tvcli.jobs.memory_needs import denoise_if_large
 
     return denoise_if_large(job, progress, executor)
 
 
 def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.cli.work.denoise import denoise_file
+    from tvcli.jobs.denoise import denoise_file
 
     return denoise_file(job, progress)

@@ -6,8 +6,8 @@ import click
 
 from tvcli.cli.flags import options, path_options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
-from tvcli.cli.job import Job, Outcome, Progress
-from tvcli.cli.running.runner import run
+from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.running.runner import run
 
 
 @click.command("path", cls=SectionCommand)
@@ -40,6 +40,6 @@ def command(**flags: Any) -> None:
 
 
 def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.cli.work.path import trace_file
+    from tvcli.jobs.path import trace_file
 
     return trace_file(job, progress)

@@ -6,8 +6,8 @@ import click
 
 from tvcli.cli.flags import options, path_options
 from tvcli.cli.flags.sections import SectionCommand
-from tvcli.cli.job import Job, Outcome, Progress
-from tvcli.cli.running.runner import run
+from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.running.runner import run
 
 
 @click.command("scales", cls=SectionCommand)
@@ -30,6 +30,6 @@ def command(**flags: Any) -> None:
 
 
 def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.cli.work.scales import size_file
+    from tvcli.jobs.scales import size_file
 
     return size_file(job, progress)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from tvcli.analysis.standings import Comparison, Run
+from tvcli.api.comparison import Comparison, Run
 from tvcli.methods import registry
 from tvcli.model.terms import Status
 from tvcli.plots import style

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure, SubFigure
 
-from tvcli.analysis.paths import Path
+from tvcli.api.path import Path
 from tvcli.model.problem import Array
 from tvcli.plots import style
 from tvcli.plots.subjects import Subject, few, stacked

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter
 
-from tvcli.analysis.signatures import Signature
-from tvcli.analysis.spectra import Peak, percent
+from tvcli.api.peaks import Peak, percent
+from tvcli.api.scales import Signature
 from tvcli.plots import style
 from tvcli.plots.subjects import Subject, few, stacked
 

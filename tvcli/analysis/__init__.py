@@ -1,1 +1,0 @@
-"""The choice of λ, paths, signatures, comparison and metrics."""

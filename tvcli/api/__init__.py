@@ -1,0 +1,1 @@
+"""The four functions and their result types."""

@@ -1,0 +1,166 @@
+"""`tvcli.denoise`."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Literal, Unpack
+
+from numpy.typing import ArrayLike
+
+from tvcli.errors import UsageError, warn
+from tvcli.methods import registry
+from tvcli.methods.driver import Checkpoint, solve
+from tvcli.methods.protocol import Options
+from tvcli.methods.reference import Yardstick, solve_tightly
+from tvcli.methods.refit import refitted
+from tvcli.model.arguments import checked_request, solver_options
+from tvcli.model.posing import ModelKeywords, Posed, pose
+from tvcli.model.result import Result
+from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
+from tvcli.tuning.request import Request
+from tvcli.tuning.sampling import InMemory, Source, corner_of
+from tvcli.tuning.tuner import Tuning, tune
+
+_REMEDIES = {
+    Status.MAX_ITER: "raise --max-iter or --tol",
+    Status.TIMEOUT: "raise --timeout or --tol",
+    Status.STALLED: "raise --tol or try another --method",
+    Status.DIVERGED: "try another --method",
+}
+
+
+def denoise(
+    array: ArrayLike,
+    lam: float | Literal["auto"] = "auto",
+    *,
+    sigma: float | None = None,
+    rule: Rule = "sure",
+    noise: NoiseModel | None = None,
+    strength: float | None = None,
+    scale: float | None = None,
+    n_segments: int | None = None,
+    refit: bool = False,
+    fill: bool = False,
+    method: str = registry.AUTO,
+    tol: float = DEFAULT_TOL,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    threads: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    history: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **model: Unpack[ModelKeywords],
+) -> Result:
+    """Minimise F(Ku − f) + λ Σ φ(|∇u|) for a signal, an image or a volume f.
+
+    Args:
+        array: The data, which is never changed. NaN marks a missing sample.
+        lam: Larger is smoother; for `l2` it is in the data's units. "auto" applies `rule` to the
+            noise level `sigma`, which is estimated unless given.
+        noise: "auto" measures how the noise depends on the level and how it is correlated;
+            "poisson" and "white" assume. It is "white" if `lam`, `sigma` or `blur` is given.
+        strength: Multiplies the automatic λ.
+        scale: In place of `lam`: remove features up to this many samples wide, with `l1`.
+        n_segments: In place of `lam`: leave a signal with this many segments.
+        refit: Give back the contrast that TV shrinks. The gap is that of the solution before.
+        fill: Give missing samples the solution's value, instead of NaN.
+        method: A name that `tvcli methods` lists; `settings` holds its own options.
+        tol: The bound on the relative duality gap. A result that misses it, within `max_iter`
+            iterations and `timeout` seconds, has `converged` false and draws a TvcliWarning.
+        threads: The most to use; by default, the usable cores. It never changes the result.
+        history: Keep a row for each check of the iterate, in `Result.history`. Its errors are
+            measured from a tight solution, which takes extra time to find.
+        progress: Called now and then with the share of the work done, from 0 to 1.
+        **model: `fidelity`, `tv`, `beta`, `huber`, `p`, `boundary`, `blur`, `weights`, `spacing`
+            and `color`, as the flags of those names; `channel_axis` for colour.
+
+    Raises:
+        UsageError: The options are wrong.
+        InputError: The data is not a finite array of one to three axes.
+    """
+    started = perf_counter()
+    options = solver_options(tol, max_iter, timeout, threads, settings)
+    request = checked_request(lam, sigma, rule, noise, strength, scale, n_segments, settings)
+    posed = pose(array, request.l1_implied_by, **model)
+    recipe = Recipe(method, options, refit, fill, history)
+    tuning = tune_for([InMemory.of(posed.problem)], request, recipe, progress)
+    return replace(solve_tuned(posed, tuning, recipe, progress), seconds=perf_counter() - started)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to solve, once λ is known."""
+
+    method: str
+    options: Options
+    refit: bool = False
+    fill: bool = False
+    history: bool = False
+
+
+def tune_for(
+    sources: Sequence[Source],
+    request: Request,
+    recipe: Recipe,
+    progress: Callable[[float], None] | None = None,
+) -> Tuning:
+    """What the recipe cannot do is refused first."""
+    problem = corner_of(sources[0])
+    solver = registry.choose(recipe.method, problem.features)
+    solver.read_settings(recipe.options.settings)
+    if recipe.refit and problem.fidelity == "l1":
+        raise UsageError("--refit belongs to the l2 model; l1 loses no contrast")
+    request = replace(request, may_weigh=Feature.WEIGHTS in solver.accepts)
+    return tune(sources, request, recipe.options.threads, progress)
+
+
+def solve_tuned(
+    posed: Posed, tuning: Tuning, recipe: Recipe, progress: Callable[[float], None] | None = None
+) -> Result:
+    started, options, tol = perf_counter(), recipe.options, recipe.options.tol
+    problem = tuning.applied_to(posed.problem)
+    solver = registry.choose(recipe.method, problem.features)
+    rows, yardstick = [], None
+    if recipe.history:
+        reference = solve_tightly(problem, options, lambda share: None)
+        yardstick = Yardstick(problem, reference.values)
+        started += reference.seconds
+
+    def observe(checkpoint: Checkpoint) -> None:
+        if yardstick is not None:
+            rows.append(yardstick.history_row(checkpoint))
+        if progress is not None:
+            progress(share_done(checkpoint.certificate.error, tol))
+
+    result = solve(problem, solver, options, observe)[0]
+    warn_unless_converged(result, tol)
+    values = result.values
+    if recipe.refit:
+        # A signal's segments get the data's own means, whatever the noise's weights.
+        is_exact = result.status is Status.EXACT
+        values = refitted(posed.problem if is_exact else problem, solver, options, result)
+    return replace(
+        tuning.noted_in(result, values.size if posed.problem.weights is None else None),
+        values=posed.restore(values, problem.lam, recipe.fill),
+        history=tuple(rows),
+        seconds=perf_counter() - started,
+    )
+
+
+def share_done(error: float, tol: float) -> float:
+    """The gap of the accelerated methods falls about as 1/k²."""
+    return math.sqrt(tol / error) if error > tol else 1.0
+
+
+def warn_unless_converged(result: Result, tol: float) -> None:
+    if result.converged:
+        return
+    measure, size = (
+        ("gap", result.gap) if result.residual is None else ("residual", result.residual)
+    )
+    reached = "" if size is None else f"; the {measure} is {size:.2g}, above {tol:g}"
+    warn(
+        f"{result.method} did not converge ({result.status} after {result.iterations} "
+        f"iterations{reached}); {_REMEDIES[result.status]}"
+    )

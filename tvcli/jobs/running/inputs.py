@@ -1,0 +1,71 @@
+"""From the command line's files and folders to the inputs: files, and volumes made of slices."""
+
+import os
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+from tvcli.errors import warn
+from tvcli.files import folders
+from tvcli.files.options import STANDARD_STREAM, ReadOptions
+from tvcli.files.slice_names import in_natural_order, is_named_as_image, measure
+from tvcli.jobs.job import Flags, Job
+
+
+class Input(NamedTuple):
+    path: str
+    below: str = ""
+    """The subfolder that it was found in, which its outputs mirror."""
+    slices: tuple[str, ...] = ()
+    """If it is a volume, its files in the folder `path`, which is itself `below`."""
+
+
+def find_inputs(flags: Flags, excluded: Collection[str]) -> tuple[list[Input], int]:
+    """Also how many files of the folders are not inputs. `excluded` are real paths of folders."""
+    found, unrelated = [], 0
+    for given in flags["inputs"]:
+        if given == STANDARD_STREAM or not folders.is_folder(given):
+            found.append(Input(given))
+            continue
+        for name in folders.walk(given, flags["recursive"], excluded):
+            if folders.is_input(given, name, flags["glob"]):
+                found.append(Input(os.path.join(given, name), os.path.dirname(name)))
+            else:
+                unrelated += 1
+    if flags["stack"] != "volume":
+        return found, unrelated
+
+    neighbours = defaultdict(list)
+    for one in found:
+        neighbours[os.path.dirname(one.path.rstrip(os.sep)) or os.curdir, one.below].append(one)
+    reading, named = Job("", flags).options(ReadOptions), set(flags["inputs"])
+    inputs = []
+    for (folder, below), members in neighbours.items():
+        if slices := _slices_among([one.path for one in members], reading):
+            names = in_natural_order(os.path.basename(os.path.normpath(path)) for path in slices)
+            inputs.append(Input(folder, below, tuple(names)))
+            # A table in a folder of slices describes the scan; it is no signal.
+            others = [one for one in members if one.path not in slices]
+            members = [one for one in others if one.path in named]
+            unrelated += len(others) - len(members)
+        inputs += members
+    return inputs, unrelated
+
+
+def _slices_among(paths: list[str], reading: ReadOptions) -> set[str]:
+    """None of them if any is a stack, since `--stack volume` is then meant for each file."""
+    if len(paths) < 2:
+        return set()
+    flat, stacks = set(), []
+    for path in paths:
+        size = measure(path, reading)
+        if size and len(size.grid) > 2:
+            stacks.append(path)
+        elif len(size.grid) == 2 if size else is_named_as_image(path):
+            flat.add(path)  # a damaged slice too, which must fail and not be passed over
+    if len(flat) > 1 and stacks:
+        warn(
+            f"{stacks[0]} is a stack, so the files beside it are solved apart; "
+            "to make one volume of the single images, pick them with --glob"
+        )
+    return flat if len(flat) > 1 and not stacks else set()

@@ -1,0 +1,67 @@
+"""What a run says as its inputs finish, and its exit status."""
+
+from collections import Counter, defaultdict
+from time import perf_counter
+
+from tvcli.cli import terminal
+from tvcli.jobs.job import FAILED, NOT_CONVERGED, WRONG_USAGE, Job, Outcome
+from tvcli.jobs.running.planning import Plan
+
+
+class Tally:
+    def __init__(self, plan: Plan, up_to_date: int) -> None:
+        self._plan, self._up_to_date = plan, up_to_date
+        self._statuses: Counter[int] = Counter()
+        self._misused: dict[str, list[str]] = defaultdict(list)
+        """For each usage error, the inputs that met it."""
+        self._started = perf_counter()
+
+    def add(self, job: Job, outcome: Outcome) -> None:
+        self._statuses[outcome.exit_status] += 1
+        if outcome.error is not None and outcome.exit_status == WRONG_USAGE:
+            self._misused[outcome.error].append(job.name)
+            if len(self._misused[outcome.error]) > 1:
+                return
+        for warning in outcome.warnings:
+            terminal.show_warning(f"{job.name}: {warning}")
+        if outcome.error is not None:
+            terminal.show_error(f"{job.name}: {outcome.error}")
+        if not job.flags["quiet"]:
+            for summary in outcome.summaries:
+                terminal.show_note(summary)
+
+    @property
+    def exit_status(self) -> int:
+        """A usage error that every readable input meets is the options' fault, not a file's."""
+        statuses, misused = self._statuses, self._statuses[WRONG_USAGE]
+        none_worked = not (statuses[0] or statuses[NOT_CONVERGED] or self._up_to_date)
+        if len(self._misused) == 1 and none_worked and (misused > 1 or not statuses[FAILED]):
+            return WRONG_USAGE
+        if misused or statuses[FAILED]:
+            return FAILED
+        return NOT_CONVERGED if statuses[NOT_CONVERGED] else 0
+
+    def conclude(self) -> None:
+        if self.exit_status == WRONG_USAGE:
+            return
+        for first, *others in self._misused.values():
+            if others:
+                terminal.show_error(f"{', '.join(others)}: the same as for {first}")
+        statuses = self._statuses
+        counts = {
+            "done": statuses[0],
+            "not converged": statuses[NOT_CONVERGED],
+            "failed": statuses[FAILED] + statuses[WRONG_USAGE],
+        }
+        self.sum_up(counts, f"; {terminal.duration(perf_counter() - self._started)}")
+
+    def sum_up(self, counts: dict[str, int], ending: str = "") -> None:
+        plan = self._plan
+        counts = {
+            **counts,
+            "up to date": self._up_to_date,
+            f"unrelated file{'s' * (plan.unrelated != 1)} skipped": plan.unrelated,
+        }
+        if not plan.flags["quiet"] and (plan.is_batch or self._up_to_date or plan.unrelated):
+            told = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
+            terminal.show_note(told + ending)
