@@ -15,12 +15,14 @@ from tvcli.api.timed_run import Trial
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
+from tvcli.methods.recipe import Recipe
 from tvcli.methods.reference import Yardstick, solve_tightly, unsmoothed
-from tvcli.model.arguments import checked_request, number, solver_options
+from tvcli.model.arguments import number
 from tvcli.model.posing import ModelKeywords, Posed, pose
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
+from tvcli.tuning.request import Request
 from tvcli.tuning.sampling import InMemory
 from tvcli.tuning.tuner import tune
 
@@ -67,8 +69,8 @@ def compare(
         **model: `beta` or `huber` goes to the methods that accept it. If that is all of them, the
             reference is smoothed too.
     """
-    options = solver_options(tol, max_iter, timeout, threads, settings)
-    request = checked_request(lam, sigma, rule, noise, strength, scale, n_segments, settings)
+    options = Recipe(tol, max_iter, timeout, threads, settings).options()
+    request = Request(lam, sigma, rule, noise, strength, scale, n_segments)
     l1_implied_by = request.l1_implied_by
     posed = pose(array, l1_implied_by, **model)
     lineup = _line_up(methods, posed.problem)
@@ -83,8 +85,8 @@ def compare(
     data = posed.original()
     judge = None if truth is None else _Judge(truth, data_range, posed, data.shape)
 
-    request = replace(request, may_weigh=all(Feature.WEIGHTS in each.accepts for each in lineup))
-    tuning = tune([InMemory.of(posed.problem)], request, options.threads, progress)
+    may_weigh = all(Feature.WEIGHTS in each.accepts for each in lineup)
+    tuning = tune([InMemory.of(posed.problem)], request, options, progress, may_weigh)
     asked = tuning.applied_to(posed.problem)
     plain = unsmoothed(asked)
     seconds = options.timeout or _SHARED_SECONDS / len(lineup)

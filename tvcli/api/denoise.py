@@ -1,33 +1,24 @@
 """`tvcli.denoise`."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from time import perf_counter
 from typing import Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from tvcli.errors import UsageError, warn
+from tvcli.errors import UsageError
 from tvcli.methods import registry
-from tvcli.methods.driver import Checkpoint, solve
-from tvcli.methods.protocol import Options
+from tvcli.methods.driver import Checkpoint, share_done, solve, warn_unless_converged
+from tvcli.methods.recipe import Recipe
 from tvcli.methods.reference import Yardstick, solve_tightly
 from tvcli.methods.refit import refitted
-from tvcli.model.arguments import checked_request, solver_options
 from tvcli.model.posing import ModelKeywords, Posed, pose
 from tvcli.model.result import Result
 from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
 from tvcli.tuning.request import Request
 from tvcli.tuning.sampling import InMemory, Source, corner_of
 from tvcli.tuning.tuner import Tuning, tune
-
-_REMEDIES = {
-    Status.MAX_ITER: "raise --max-iter or --tol",
-    Status.TIMEOUT: "raise --timeout or --tol",
-    Status.STALLED: "raise --tol or try another --method",
-    Status.DIVERGED: "try another --method",
-}
 
 
 def denoise(
@@ -80,23 +71,11 @@ def denoise(
         InputError: The data is not a finite array of one to three axes.
     """
     started = perf_counter()
-    options = solver_options(tol, max_iter, timeout, threads, settings)
-    request = checked_request(lam, sigma, rule, noise, strength, scale, n_segments, settings)
+    request = Request(lam, sigma, rule, noise, strength, scale, n_segments)
+    recipe = Recipe(tol, max_iter, timeout, threads, settings, method, refit, fill, history)
     posed = pose(array, request.l1_implied_by, **model)
-    recipe = Recipe(method, options, refit, fill, history)
     tuning = tune_for([InMemory.of(posed.problem)], request, recipe, progress)
     return replace(solve_tuned(posed, tuning, recipe, progress), seconds=perf_counter() - started)
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How to solve, once λ is known."""
-
-    method: str
-    options: Options
-    refit: bool = False
-    fill: bool = False
-    history: bool = False
 
 
 def tune_for(
@@ -108,17 +87,16 @@ def tune_for(
     """What the recipe cannot do is refused first."""
     problem = corner_of(sources[0])
     solver = registry.choose(recipe.method, problem.features)
-    solver.read_settings(recipe.options.settings)
+    solver.read_settings(recipe.settings or {})
     if recipe.refit and problem.fidelity == "l1":
         raise UsageError("--refit belongs to the l2 model; l1 loses no contrast")
-    request = replace(request, may_weigh=Feature.WEIGHTS in solver.accepts)
-    return tune(sources, request, recipe.options.threads, progress)
+    return tune(sources, request, recipe.options(), progress, Feature.WEIGHTS in solver.accepts)
 
 
 def solve_tuned(
     posed: Posed, tuning: Tuning, recipe: Recipe, progress: Callable[[float], None] | None = None
 ) -> Result:
-    started, options, tol = perf_counter(), recipe.options, recipe.options.tol
+    started, options, tol = perf_counter(), recipe.options(), recipe.tol
     problem = tuning.applied_to(posed.problem)
     solver = registry.choose(recipe.method, problem.features)
     rows, yardstick = [], None
@@ -145,22 +123,4 @@ def solve_tuned(
         values=posed.restore(values, problem.lam, recipe.fill),
         history=tuple(rows),
         seconds=perf_counter() - started,
-    )
-
-
-def share_done(error: float, tol: float) -> float:
-    """The gap of the accelerated methods falls about as 1/k²."""
-    return math.sqrt(tol / error) if error > tol else 1.0
-
-
-def warn_unless_converged(result: Result, tol: float) -> None:
-    if result.converged:
-        return
-    measure, size = (
-        ("gap", result.gap) if result.residual is None else ("residual", result.residual)
-    )
-    reached = "" if size is None else f"; the {measure} is {size:.2g}, above {tol:g}"
-    warn(
-        f"{result.method} did not converge ({result.status} after {result.iterations} "
-        f"iterations{reached}); {_REMEDIES[result.status]}"
     )

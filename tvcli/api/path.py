@@ -15,11 +15,13 @@ from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
 from tvcli.methods.protocol import Options
+from tvcli.methods.recipe import Recipe
 from tvcli.methods.shared.traces import NEVER, Trace
-from tvcli.model.arguments import checked_request, count, number, solver_options
+from tvcli.model.arguments import count, number
 from tvcli.model.posing import ModelKeywords, Posed, pose
 from tvcli.model.problem import Array, Problem
 from tvcli.model.terms import DEFAULT_TOL, NoiseModel, Rule, Status
+from tvcli.tuning.request import Request
 from tvcli.tuning.sampling import InMemory
 from tvcli.tuning.scale import lambda_for_scale
 from tvcli.tuning.segment_count import lambda_in
@@ -165,12 +167,11 @@ def path(
         UsageError: The options are wrong.
         InputError: The data is not a finite array of one to three axes.
     """
-    options = solver_options(tol, max_iter, timeout, threads, settings)
+    options = Recipe(tol, max_iter, timeout, threads, settings).options()
     posed = pose(array, **model).detached()
-    request = checked_request(sigma=sigma, rule=rule, noise=noise, strength=strength)
-    unweighted = replace(request, may_weigh=False)
-    choose = cache(partial(tune, [InMemory.of(posed.problem)], unweighted, options.threads))
-    if request != checked_request():
+    request = Request(sigma=sigma, rule=rule, noise=noise, strength=strength)
+    choose = cache(partial(tune, [InMemory.of(posed.problem)], request, options, may_weigh=False))
+    if request != Request():
         choose()  # so that a mistake in them is refused before the work
     solver = choose_method(posed.problem, method, grid)
     if grid is None and solver.traces_path:

@@ -7,10 +7,9 @@ from numbers import Integral
 
 import numpy as np
 
-from tvcli.api.denoise import warn_unless_converged
 from tvcli.errors import UsageError, warn
 from tvcli.methods.declaration import Method
-from tvcli.methods.driver import solve
+from tvcli.methods.driver import solve, warn_unless_converged
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model import operators
 from tvcli.model.arguments import count, number

@@ -12,7 +12,8 @@ from tvcli.api.peaks import Peak, Spectrum, spectrum_of
 from tvcli.api.sampled_path import Grid, grid_points, unresolved
 from tvcli.errors import UsageError
 from tvcli.methods import registry
-from tvcli.model.arguments import number, solver_options
+from tvcli.methods.recipe import Recipe
+from tvcli.model.arguments import number
 from tvcli.model.posing import ModelKeywords, pose
 from tvcli.model.problem import Array
 from tvcli.model.terms import DEFAULT_TOL
@@ -94,7 +95,7 @@ def scales(
         UsageError: The options are wrong.
         InputError: The data is not a finite array of one to three axes.
     """
-    options = solver_options(tol, max_iter, timeout, threads, settings)
+    options = Recipe(tol, max_iter, timeout, threads, settings).options()
     posed = pose(array, "scales", **model).detached()
     problem = posed.problem
     if problem.p < 1:

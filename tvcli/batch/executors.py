@@ -1,12 +1,8 @@
 """Where tasks run: in this process, in worker processes, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import Protocol, TypeVar
-
-from tvcli.errors import UsageError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -48,24 +44,3 @@ class InProcess:
         self, function: Callable[[Task], Answer], tasks: Iterable[Task]
     ) -> Iterator[tuple[int, Answer | Lost]]:
         return enumerate(map(function, tasks))
-
-
-@contextmanager
-def open_executor(jobs: int, cluster: str | None = None) -> Iterator[Executor]:
-    """`cluster` is a Dask scheduler's address, or "local" for one with `jobs` workers."""
-    if cluster is not None:
-        if find_spec("distributed") is None:
-            raise UsageError(
-                '--cluster needs Dask; in a clone of tvcli, run: pip install ".[cluster]"'
-            )
-        from tvcli.batch.cluster import open_cluster
-
-        with open_cluster(cluster, jobs) as on_cluster:
-            yield on_cluster
-    elif jobs == 1:
-        yield InProcess()
-    else:
-        from tvcli.batch.processes import Processes
-
-        with Processes(jobs) as processes:
-            yield processes

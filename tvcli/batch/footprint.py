@@ -1,9 +1,8 @@
 """About how many bytes denoising takes when everything is held in memory."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
+from tvcli.methods.recipe import Recipe
 from tvcli.model.terms import LEAST_FLOAT32_TOL
 
 ROW_PADDING = 16  # the most samples that pdhg adds to a line
@@ -13,19 +12,17 @@ def iterate_itemsize(tol: float) -> int:
     return 8 if tol < LEAST_FLOAT32_TOL else 4
 
 
-def solving_bytes(grid: tuple[int, ...], channels: int, flags: Mapping[str, Any]) -> int:
+def solving_bytes(grid: tuple[int, ...], channels: int, recipe: Recipe, is_compiled: bool) -> int:
     """For one signal, image or volume, with room for the weights that missing samples bring."""
     ndim = len(grid)
-    if ndim == 1 and not any(flags[name] for name in ("blur", "beta", "huber")):
+    if ndim == 1 and is_compiled:
         each = 80
-    elif flags["method"] not in ("auto", "pdhg") or any(
-        flags[name] for name in ("blur", "beta", "huber")
-    ):
+    elif recipe.method not in ("auto", "pdhg") or not is_compiled:
         each = 120 + 40 * ndim  # these methods work on whole arrays of float64
     else:
-        iterates = (3 + ndim) * iterate_itemsize(flags["tol"])
+        iterates = (3 + ndim) * iterate_itemsize(recipe.tol)
         iterates += iterates * ROW_PADDING // grid[-1]
-        each = 28 + iterates + (16 if channels > 1 else 0) + (40 if flags["refit"] else 0)
+        each = 36 + iterates + (16 if channels > 1 else 0) + (40 if recipe.refit else 0)
     return math.prod(grid) * channels * each
 
 

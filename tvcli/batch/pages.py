@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tvcli.api.denoise import Recipe, solve_tuned
+from tvcli.api.denoise import solve_tuned
 from tvcli.batch.stored_problem import Model, Samples
 from tvcli.batch.tiling import Field
 from tvcli.errors import collect_warnings
+from tvcli.methods.recipe import Recipe
 from tvcli.model.disk import whole
 from tvcli.model.result import Result
 from tvcli.tuning.tuner import Tuning

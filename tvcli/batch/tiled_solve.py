@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from tvcli.api.denoise import share_done
 from tvcli.batch.executors import Executor, Lost
 from tvcli.batch.footprint import iterate_itemsize
 from tvcli.batch.stored_problem import Samples, StoredProblem
@@ -17,7 +16,7 @@ from tvcli.batch.tile_task import State, Taming, TileTask, advance_tile, bytes_p
 from tvcli.batch.tiling import Field, plan_tiling
 from tvcli.errors import OutputError
 from tvcli.methods import registry
-from tvcli.methods.driver import Checkpoint, rms_error, verdict
+from tvcli.methods.driver import Checkpoint, rms_error, share_done, verdict
 from tvcli.methods.primal_dual._steps import first_precision, schedule_for
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model.certificate import Certificate

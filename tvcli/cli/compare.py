@@ -6,8 +6,7 @@ import click
 
 from tvcli.cli.flags import options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
-from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.running.runner import run
+from tvcli.cli.launch import launch
 from tvcli.methods.registry import AUTO
 
 _METHODS = values.Parsed("a,b,...", values.listed(values.METHOD.parse), "names of methods")
@@ -88,10 +87,4 @@ def command(**flags: Any) -> None:
         raise click.UsageError("--truth-column needs --truth, which may name the input itself")
     if flags["seed"] and flags["add_noise"] is None:
         raise click.UsageError("--seed picks the noise of --add-noise, which was not given")
-    run(_work, flags, writes=("history",), reads=("truth",), suffix=".csv")
-
-
-def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.jobs.compare import compare_file
-
-    return compare_file(job, progress)
+    launch("compare", flags)

@@ -4,12 +4,10 @@ from typing import Any
 
 import click
 
-from tvcli.batch.executors import Executor
 from tvcli.cli.flags import batch_options, options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
+from tvcli.cli.launch import launch
 from tvcli.files.images.formats import DTYPES
-from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.running.runner import run
 
 
 @click.command("denoise", cls=SectionCommand)
@@ -69,16 +67,4 @@ def command(**flags: Any) -> None:
       tvcli denoise sample_data/phantom_impulse.png --fidelity l1 -o clean.png
       tvcli denoise sample_data --glob '*_noisy.png' --out-dir clean
     """
-    run(_work, flags, writes=("segments", "history"), split=_in_tiles)
-
-
-def _in_tiles(job: Job, progress: Progress, executor: Executor) -> Outcome | None:
-    from tvcli.jobs.memory_needs import denoise_if_large
-
-    return denoise_if_large(job, progress, executor)
-
-
-def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.jobs.denoise import denoise_file
-
-    return denoise_file(job, progress)
+    launch("denoise", flags)

@@ -6,8 +6,7 @@ import click
 
 from tvcli.cli.flags import options, path_options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
-from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.running.runner import run
+from tvcli.cli.launch import launch
 
 
 @click.command("path", cls=SectionCommand)
@@ -36,10 +35,4 @@ def command(**flags: Any) -> None:
     """
     if flags["at"] and flags["n_segments"]:
         raise click.UsageError("give only one of --at and --n-segments")
-    run(_work, flags, writes=(*path_options.WRITES, "merges"), suffix=".csv")
-
-
-def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.jobs.path import trace_file
-
-    return trace_file(job, progress)
+    launch("path", flags)

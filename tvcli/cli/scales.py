@@ -6,8 +6,7 @@ import click
 
 from tvcli.cli.flags import options, path_options
 from tvcli.cli.flags.sections import SectionCommand
-from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.running.runner import run
+from tvcli.cli.launch import launch
 
 
 @click.command("scales", cls=SectionCommand)
@@ -26,10 +25,4 @@ def command(**flags: Any) -> None:
       tvcli scales sample_data/pulses_noisy.csv --at 4,40 --bands bands.csv
       tvcli scales sample_data/discs.png --report discs.json
     """
-    run(_work, flags, writes=path_options.WRITES, suffix=".csv")
-
-
-def _work(job: Job, progress: Progress) -> Outcome:
-    from tvcli.jobs.scales import size_file
-
-    return size_file(job, progress)
+    launch("scales", flags)

@@ -2,11 +2,15 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from time import monotonic
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from tvcli.jobs.job import ShortTable
 
 _PROGRESS_DELAY = 0.3  # quicker runs show no bar, and do not pay for importing it
 _bar = ExitStack()
@@ -29,15 +33,18 @@ def show_error(message: str) -> None:
     _show_labelled("error", "red", message)
 
 
-def show_table(
-    headers: Sequence[str], rows: Sequence[Sequence[str]], title: str = "", left: int = 0
-) -> None:
-    """On standard output. The first `left` columns are text; the rest align as numbers."""
+def show_line(line: str) -> None:
+    """On standard output, like a table."""
+    click.echo(as_text(line))
+
+
+def show_table(short: "ShortTable") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
+    headers, rows, title, left, footnote = short
     _bar.close()  # or it would be drawn into the table
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, header in enumerate(headers):
@@ -49,6 +56,8 @@ def show_table(
     if title:
         console.print(Text(as_text(title), style="bold"))
     console.print(table)
+    if footnote:
+        show_note(footnote)
 
 
 @contextmanager
@@ -70,10 +79,6 @@ def progress_bar(label: str, quiet: bool, files: int = 0) -> Iterator[Callable[[
 
     with _bar:
         yield advance
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
 
 
 def _start_bar(label: str, files: int) -> Callable[[float], None]:

@@ -3,34 +3,37 @@
 import math
 import os
 import shutil
-import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tvcli.api.compare import compare
 from tvcli.api.comparison import Comparison
-from tvcli.cli import terminal
 from tvcli.errors import InputError, OutputError, TvcliError, warn
 from tvcli.files.document import Document, Part
+from tvcli.files.figures import write_figure
 from tvcli.files.folders import is_folder
 from tvcli.files.formats import check_target, read_document, write_document
-from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
+from tvcli.files.options import STANDARD_STREAM, WriteOptions
 from tvcli.files.slices import read_slices
 from tvcli.files.target import make_folder
-from tvcli.jobs.job import NOT_CONVERGED, STRENGTH_FLAGS, Job, Outcome, Progress
+from tvcli.jobs.job import NOT_CONVERGED, Job, Outcome, Progress, ShortTable, duration
 from tvcli.jobs.outputs.summary import (
     describe_data,
     describe_noise,
     describe_results,
     describe_strength,
 )
-from tvcli.jobs.outputs.tables import check_listings, write_by_part, write_history
+from tvcli.jobs.outputs.tables import check_tables, write_by_part, write_history
 from tvcli.jobs.running.planning import saved_name
 from tvcli.jobs.solving import shared_tuning, solvable_parts
+from tvcli.tuning.request import Request
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Comparisons = dict[Part, Comparison]
 
@@ -46,54 +49,56 @@ _FORMATS = {
 }
 
 
-def compare_file(job: Job, progress: Progress) -> Outcome:
-    flags = job.flags
-    check_listings(job, "output", "history")
+def run(job: Job, progress: Progress) -> Outcome:
+    check_tables(job.targets, "output", "history")
     document = job.read()
-    truths = _read_truths(job, document.parts) if flags["truth"] else {}
-    if flags["save_dir"]:
-        _prepare_save_dir(job, document)
+    truths = _read_truths(job, job.race.truth, document.parts) if job.race.truth else {}
+    if job.race.save_dir:
+        _prepare_save_dir(job, job.race.save_dir, document)
 
     parts = solvable_parts(document.parts)
     comparisons: Comparisons = {}
     outcome = Outcome()
     for part in parts:
-        strength = job.pick(*STRENGTH_FLAGS)
-        if shared := shared_tuning(job, part, parts):
-            strength = {"lam": shared.lam, "sigma": shared.sigma}
+        shared = shared_tuning(job, part, parts)
         comparisons[part] = comparison = compare(
             part.values,
             truth=truths.get(part),
-            **strength,
-            **job.pick("methods", "add_noise", "seed", "data_range"),
-            **job.solver_keywords(),
+            **vars(Request(shared.lam, shared.sigma) if shared else job.request),
+            methods=job.race.methods,
+            add_noise=job.race.add_noise,
+            seed=job.race.seed,
+            data_range=job.race.data_range,
+            **job.recipe.effort(),
             **job.model_keywords(part),
             progress=lambda share: progress((len(comparisons) + share) / len(parts)),
         )
         outcome.summaries += _describe(job, part, comparison)
         outcome.reports.append(_report(job, part, comparison))
-        if flags["strict"] and not all(r.result and r.result.converged for r in comparison.runs):
+        if job.strict and not all(r.result and r.result.converged for r in comparison.runs):
             outcome.exit_status = NOT_CONVERGED
 
-    if flags["history"]:
-        results = {p: [run.result for run in c.runs if run.result] for p, c in comparisons.items()}
-        write_history(flags["history"], results)
-    if flags["save_dir"]:
+    if job.targets.history:
+        results = {
+            p: [each.result for each in c.runs if each.result] for p, c in comparisons.items()
+        }
+        write_history(job.targets.history, results)
+    if job.race.save_dir:
         _save_results(job, document, comparisons)
-    if flags["plot"]:
-        _plot(job, comparisons)
-    if flags["output"] is None and sys.stdout.isatty():
-        _show(job, comparisons)
+    if job.targets.plot:
+        write_figure(job.targets.plot, _figure(job, comparisons))
+    if job.to_terminal:
+        outcome.tables = list(_short_tables(job, comparisons))
     else:
         tables = {part: comparison.columns() for part, comparison in comparisons.items()}
-        write_by_part(flags["output"] or STANDARD_STREAM, tables)
+        write_by_part(job.targets.output or STANDARD_STREAM, tables)
     return outcome
 
 
-def _read_truths(job: Job, parts: Sequence[Part]) -> dict[Part, NDArray[Any]]:
-    name, reading = job.flags["truth"], replace(job.options(ReadOptions), weights=None, time=None)
-    if job.flags["truth_column"]:
-        reading = replace(reading, column=job.flags["truth_column"], all_columns=False)
+def _read_truths(job: Job, name: str, parts: Sequence[Part]) -> dict[Part, NDArray[Any]]:
+    reading = replace(job.reading, weights=None, time=None)
+    if job.race.truth_column:
+        reading = replace(reading, column=job.race.truth_column, all_columns=False)
     try:
         is_slices = reading.stack == "volume" and is_folder(name)
         truths = (read_slices if is_slices else read_document)(name, reading).parts
@@ -112,22 +117,21 @@ def _describe(job: Job, part: Part, comparison: Comparison) -> list[str]:
     strength, ending = describe_results([reference]).split("; ", 1)
     is_proven = reference.gap is not None or reference.status == "exact"
     lines = [
-        f"{describe_data(job, [part])}: {strength}; "
-        f"up to {terminal.duration(comparison.timeout)} a method",
+        f"{describe_data(job, [part])}: {strength}; up to {duration(comparison.timeout)} a method",
         f"reference ({'certified' if is_proven else 'not certified'}"
         f"{', smoothed' * comparison.is_smoothed}): {ending}",
     ]
     if reference.noise and reference.noise["kind"] != "white":
         lines.append(describe_noise(reference.noise))
-    smoothed = [run.result for run in comparison.runs if run.result and run.result.beta]
+    smoothed = [each.result for each in comparison.runs if each.result and each.result.beta]
     if smoothed and not comparison.is_smoothed:
         names = ", ".join(result.method for result in smoothed)
         lines.append(f"smoothed by β = {smoothed[0].beta:.4g}, unlike the reference: {names}")
     if comparison.data_range is not None:
-        made = "blurred and noisy" if job.flags["blur"] else "noisy"
+        made = "blurred and noisy" if job.model.blur else "noisy"
         lines.append(
             f"data range {comparison.data_range:.6g} for PSNR and SSIM; the "
-            f"{'' if job.flags['truth'] else made + ' '}input has "
+            f"{'' if job.race.truth else made + ' '}input has "
             f"PSNR {comparison.data_psnr:.2f} dB, SSIM {comparison.data_ssim:.4f}"
         )
     return lines
@@ -157,7 +161,7 @@ def _is_known(cell: object) -> bool:
     return math.isfinite(cell) if isinstance(cell, float) else cell is not None
 
 
-def _show(job: Job, comparisons: Comparisons) -> None:
+def _short_tables(job: Job, comparisons: Comparisons) -> Iterator[ShortTable]:
     def text(name: str, cell: Any) -> str:
         if not _is_known(cell) and cell != math.inf:
             return ""
@@ -173,26 +177,25 @@ def _show(job: Job, comparisons: Comparisons) -> None:
             if sum(widths) + _COLUMN_GAP * (len(widths) - 1) > shutil.get_terminal_size().columns:
                 del columns[name]
         title = job.title(part) if len(comparisons) > 1 else ""
-        terminal.show_table(list(columns), list(zip(*columns.values(), strict=True)), title, left=2)
+        yield ShortTable(list(columns), list(zip(*columns.values(), strict=True)), title, 2)
 
 
-def _prepare_save_dir(job: Job, document: Document) -> None:
+def _prepare_save_dir(job: Job, folder: str, document: Document) -> None:
     """Whatever would stop the saving is found before the work."""
-    folder = job.flags["save_dir"]
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise OutputError(f"cannot make --save-dir {folder}: {error.strerror}") from None
-    if not job.flags["slices"]:  # whose folders are made for the methods that give a result
+    if not job.slices:  # whose folders are made for the methods that give a result
         check_target(document, saved_name(job, "METHOD"), WriteOptions())
 
 
 def _save_results(job: Job, document: Document, comparisons: Comparisons) -> None:
     by_method: dict[str, dict[Part, NDArray[np.float64]]] = {}
     for part, comparison in comparisons.items():
-        for run in comparison.runs:
-            if run.result and run.status != "diverged":
-                by_method.setdefault(run.method, {})[part] = run.result.values
+        for each in comparison.runs:
+            if each.result and each.status != "diverged":
+                by_method.setdefault(each.method, {})[part] = each.result.values
     for method, results in by_method.items():
         if len(results) < len(comparisons):
             warn(f"{method} is not saved, since it has no result for some parts of the input")
@@ -203,8 +206,7 @@ def _save_results(job: Job, document: Document, comparisons: Comparisons) -> Non
         write_document(document, target, solutions, WriteOptions())
 
 
-def _plot(job: Job, comparisons: Comparisons) -> None:
-    from tvcli.files.figures import write_figure
+def _figure(job: Job, comparisons: Comparisons) -> "Figure":
     from tvcli.plots.compare import side_by_side
 
     part, comparison = next(iter(comparisons.items()))
@@ -214,5 +216,4 @@ def _plot(job: Job, comparisons: Comparisons) -> None:
     if comparison.reference.beta:
         title += f", β = {comparison.reference.beta:.4g}"
     positions = part.rows if part.time is None else part.time.positions
-    figure = side_by_side(comparison, title, part.values, part.color, positions)
-    write_figure(job.flags["plot"], figure)
+    return side_by_side(comparison, title, part.values, part.color, positions)

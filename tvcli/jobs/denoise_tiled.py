@@ -3,7 +3,6 @@
 import math
 import os
 import shutil
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,9 +11,9 @@ from time import perf_counter
 
 import numpy as np
 
-from tvcli.api.denoise import tune_for, warn_unless_converged
-from tvcli.batch.footprint import solving_bytes
-from tvcli.batch.memory import size_text
+from tvcli.api.denoise import tune_for
+from tvcli.batch.executors import LOCAL_CLUSTER, Executor, InProcess
+from tvcli.batch.memory import size_text, workspace
 from tvcli.batch.pages import PageTask, solve_page
 from tvcli.batch.stored_problem import Model, Samples, StoredProblem, Survey, survey
 from tvcli.batch.tiled_solve import METHOD, Workshop, scratch_bytes, solve_in_tiles
@@ -22,20 +21,23 @@ from tvcli.batch.tiling import Field, Tiling
 from tvcli.errors import InputError, OutputError, UsageError, collect_warnings, warn
 from tvcli.files.document import Part
 from tvcli.files.formats import changes_kind, check_target
-from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.files.stores.store import Store
 from tvcli.files.stores.stored_document import Canvas, Solution, StoredDocument
 from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.outputs.summary import describe_data, describe_results, describe_tuning
-from tvcli.jobs.outputs.tables import check_listings, write_history
-from tvcli.jobs.solving import in_gamut, is_withheld, shared_tuning, warn_of_blank
+from tvcli.jobs.memory_needs import part_bytes
+from tvcli.jobs.outputs.summary import describe_family
+from tvcli.jobs.outputs.tables import check_tables, write_history
+from tvcli.jobs.solving import families_of, in_gamut, is_withheld, shared_tuning, warn_of_blank
+from tvcli.kernels.threads import usable_cores
 from tvcli.methods import registry
+from tvcli.methods.driver import warn_unless_converged
 from tvcli.model.disk import Window, shape_of
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 from tvcli.tuning.sampling import InMemory, Source
 from tvcli.tuning.tuner import Tuning
 
+_REMOTE_DEFAULT = 1 << 30  # for each task, since this machine's memory says nothing of a worker's
 _HARMLESS_CHUNK = 1 << 25
 
 
@@ -57,10 +59,10 @@ def denoise_store(
     progress: Progress,
 ) -> Outcome:
     """`refusal` makes the error for something that cannot be tiled."""
-    flags, writing = job.flags, job.options(WriteOptions)
-    check_listings(job, "history")
-    document = StoredDocument(store, job.options(ReadOptions))
-    check_target(document, flags["output"], writing)
+    writing = job.writing
+    check_tables(job.targets, "history")
+    document = StoredDocument(store, job.reading)
+    check_target(document, job.targets.output, writing)
     run = _Run(job, document, workshop, progress)
     if obstacle := run.obstacle():
         raise refusal(obstacle)
@@ -69,29 +71,41 @@ def denoise_store(
             f"it is compressed in pieces of {size_text(store.chunk_bytes)}, and each must be held "
             "whole, which may exceed --memory; save it in smaller strips, tiles or chunks"
         )
-    canvas = Canvas(document, flags["output"], writing, os.path.join(workshop.scratch, "output"))
+    canvas = Canvas(
+        document, job.targets.output or "-", writing, os.path.join(workshop.scratch, "output")
+    )
     try:
         os.mkdir(workshop.scratch)
         _check_disk(workshop.scratch, store.unpacked_bytes + canvas.nbytes + run.disk(canvas))
         store.unpack()
         solved = run.solve(canvas)
-        outcome = _outcome(job, solved)
         results = {part: one.result for part, one in solved.items() if one.result}
-        if flags["history"]:
-            write_history(flags["history"], {part: [result] for part, result in results.items()})
+        if job.targets.history:
+            write_history(job.targets.history, {part: [result] for part, result in results.items()})
         if not is_withheld(job, (result.converged for result in results.values())):
             canvas.publish()
     except BrokenPipeError:
         raise
     except OSError as error:
         shared = "; every worker must see the same files at the same paths" * (
-            isinstance(error, FileNotFoundError) and bool(flags["cluster"])
+            isinstance(error, FileNotFoundError) and bool(job.cluster)
         )
         raise OutputError(
             f"cannot work on its tiles in {os.path.dirname(workshop.scratch)}: "
             f"{error.strerror or error}{shared}"
         ) from None
-    return outcome
+    return _outcome(job, solved, results)
+
+
+def workshop_for(job: Job, executor: Executor, scratch: str, memory: int) -> Workshop:
+    cluster, threads = job.cluster, job.recipe.threads
+    if cluster not in (None, LOCAL_CLUSTER):
+        memory = memory if job.memory else min(memory, _REMOTE_DEFAULT)
+        return Workshop(executor, scratch, workspace(memory), threads or 1)
+    # Threads on one large tile waste less on overlap than processes on several small ones.
+    executor = executor if cluster else InProcess()
+    threads = max(1, (threads or usable_cores()) // executor.workers)
+    return Workshop(executor, scratch, workspace(memory // executor.workers), threads)
 
 
 class _Run:
@@ -99,38 +113,35 @@ class _Run:
         self, job: Job, document: StoredDocument, workshop: Workshop, progress: Progress
     ) -> None:
         self._job, self._document, self._workshop = job, document, workshop
-        self._request, self._recipe = job.request(), job.recipe()
-        self._options = self._recipe.options
+        self._request, self._recipe = job.request, job.recipe
+        self._options = self._recipe.options()
         self._surveys: dict[Part, Survey] = {}
         self._samples = {part: document.samples_of(part) for part in document.parts}
         self._large = [
             part
             for part, samples in self._samples.items()
-            if solving_bytes(samples.grid, samples.channels, job.flags) > workshop.workspace
+            if part_bytes(job, samples.grid, samples.channels) > workshop.workspace
         ]
-        self._families = defaultdict(list)
-        for part in document.parts:
-            self._families[part.family].append(part)
+        self._families = families_of(document.parts)
         self._progress, self._finished, self._shown = progress, 0, 0.0
 
     def obstacle(self) -> str | None:
         """What cannot be done in tiles. What could not be done in memory either is raised."""
-        flags = self._job.flags
-        if flags["segments"] or flags["n_segments"]:
+        job = self._job
+        if job.targets.segments or job.request.n_segments:
             raise UsageError("--segments and --n-segments are for signals, and this is an image")
-        for first, *_ in self._families.values():
+        for first, *_ in self._families:
             problem = self._miniature(first)
             with collect_warnings():
                 tune_for([InMemory.of(problem)], self._request, self._recipe)
-        if changes_kind(self._document, flags["output"]):
+        if changes_kind(self._document, job.targets.output):
             return "a table as output"
-        whole_only = ("blur", "beta", "huber", "refit") if self._large else ()
-        for name in ("plot", *whole_only):
-            if flags[name]:
-                return f"a run with --{name}"
-        if self._large and flags["method"] not in (registry.AUTO, METHOD):
-            return f"--method {flags['method']} (unlike {METHOD})"
-        return self._document.obstacle_to(flags["output"])
+        whole_only = [*job.model.uncompiled, *["refit"] * job.recipe.refit] * bool(self._large)
+        for name in ["plot"] * bool(job.targets.plot) + whole_only:
+            return f"a run with --{name}"
+        if self._large and job.recipe.method not in (registry.AUTO, METHOD):
+            return f"--method {job.recipe.method} (unlike {METHOD})"
+        return self._document.obstacle_to(job.targets.output or "-")
 
     def disk(self, canvas: Canvas) -> int:
         """The iterates and the final output are never there together."""
@@ -143,7 +154,7 @@ class _Run:
 
     def solve(self, canvas: Canvas) -> dict[Part, _Solved]:
         started = perf_counter()
-        tunings = {number: self._tune(family) for number, family in self._families.items()}
+        tunings = {family[0].family: self._tune(family) for family in self._families}
         choosing = (perf_counter() - started) / len(self._samples)
         group_of = {part: group for group in self._document.groups() for part in group}
         solved: dict[Part, _Solved] = {}
@@ -185,9 +196,7 @@ class _Run:
 
     def _page_task(self, part: Part, tuning: Tuning, name: str) -> PageTask:
         samples = self._samples[part]
-        recipe = replace(
-            self._recipe, options=replace(self._options, threads=self._workshop.threads)
-        )
+        recipe = replace(self._recipe, threads=self._workshop.threads)
         one_tile = Tiling(tuple((0, size) for size in samples.grid))
         prefix = os.path.join(self._workshop.scratch, name)
         field = Field(prefix, one_tile, samples.channels, np.dtype(np.float64))
@@ -205,7 +214,7 @@ class _Run:
             os.remove(weights)
         warn_unless_converged(tiled.result, self._options.tol)
         result = replace(tiled.result, seconds=perf_counter() - started)
-        solution = partial(tiled.read, fill=self._job.flags["fill"])
+        solution = partial(tiled.read, fill=self._job.recipe.fill)
         return _Solved(result, found.missing, solution, tiled.field)
 
     def _tune(self, family: Sequence[Part]) -> Tuning:
@@ -256,19 +265,20 @@ def _check_disk(scratch: str, need: int) -> None:
         )
 
 
-def _outcome(job: Job, solved: dict[Part, _Solved]) -> Outcome:
+def _outcome(job: Job, solved: dict[Part, _Solved], results: dict[Part, Result]) -> Outcome:
     outcome = Outcome()
-    families = defaultdict(list)
-    for part, one in solved.items():
-        if one.result is not None:
-            tiles = len(one.field.tiling.tiles()) if one.field else 1
-            families[part.family].append((part, one.result, one.missing, tiles))
-            outcome.reports.append(job.report(part, one.result, missing=one.missing, tiles=tiles))
-    for members in families.values():
-        parts, results, missing, counts = zip(*members, strict=True)
-        data = describe_data(job, parts, sum(missing))
-        total = sum(counts)
-        tiled = f"tiled from disk, in {total} tile{'s' * (total > 1)}"
-        tuning = describe_tuning(job, results[0])
-        outcome.summaries.append(f"{data}: {describe_results(results)}; {tiled}{tuning}")
+    tiles = {
+        part: len(one.field.tiling.tiles()) if one.field else 1 for part, one in solved.items()
+    }
+    for part, result in results.items():
+        outcome.reports.append(
+            job.report(part, result, missing=solved[part].missing, tiles=tiles[part])
+        )
+    for family in families_of(results):
+        missing, count = (
+            sum(solved[part].missing for part in family),
+            sum(map(tiles.__getitem__, family)),
+        )
+        how = f"; tiled from disk, in {count} tile{'s' * (count > 1)}"
+        outcome.summaries.append(describe_family(job, family, results, missing, how))
     return outcome

@@ -1,37 +1,51 @@
 """One input's work: what a command is given, and what it hands back."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
+from tvcli.jobs.settings import Command, Model, Points, Race, Targets
+from tvcli.methods.recipe import Recipe
+from tvcli.tuning.request import Request
 
 if TYPE_CHECKING:
-    from tvcli.api.denoise import Recipe
     from tvcli.files.document import Document, Part
     from tvcli.model.posing import ModelKeywords
     from tvcli.model.result import Result
-    from tvcli.tuning.request import Request
-
-Flags = Mapping[str, Any]
-Chosen = TypeVar("Chosen", ReadOptions, WriteOptions)
+    from tvcli.tuning.tuner import Tuning
 
 FAILED, WRONG_USAGE, NOT_CONVERGED = 1, 2, 3
 
-STRENGTH_FLAGS = ("lam", "sigma", "rule", "noise", "strength", "scale", "n_segments")
-
-_BUILT_IN_BLURS = ("gaussian:", "box:")
+Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
 class Job:
     """It can be pickled, to run in another process."""
 
-    input: str
-    flags: Flags
-    """The command's, with each output file named for this input; None if it is not wanted."""
+    command: Command
+    input: str = ""
+    targets: Targets = field(default_factory=Targets)
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    writing: WriteOptions = field(default_factory=WriteOptions)
+    model: Model = field(default_factory=Model)
+    request: Request = field(default_factory=Request)
+    recipe: Recipe = field(default_factory=Recipe)
+    points: Points = field(default_factory=Points)
+    race: Race = field(default_factory=Race)
+    strict: bool = False
+    memory: int | None = None
+    cluster: str | None = None
+    to_terminal: bool = False
+    """Whether its table is to be shown to a person, and not written."""
+    slices: tuple[str, ...] = ()
+    """If `input` is a folder that holds one volume, its files."""
+    tunings: Mapping[str | int, "Tuning"] = field(default_factory=dict)
+    """From --same-lambda, for each column or channel."""
+    worker_memory: int | None = None
     typed: str | None = None
     """The input as the user gave it, if `input` was made absolute for a cluster."""
 
@@ -39,59 +53,53 @@ class Job:
     def name(self) -> str:
         return "standard input" if self.input == STANDARD_STREAM else self.typed or self.input
 
+    @property
+    def further_inputs(self) -> list[str]:
+        return [name for name in (self.race.truth, self.model.blur_file) if name]
+
+    def renamed(self, rename: Callable[[str], str]) -> "Job":
+        """With other names for its targets and its further inputs."""
+        blur, truth = self.model.blur_file, self.race.truth
+        return replace(
+            self,
+            targets=self.targets.renamed(rename),
+            model=replace(self.model, blur=rename(blur) if blur else self.model.blur),
+            race=replace(self.race, truth=truth and rename(truth)),
+        )
+
+    def saving_under(self, rename: Callable[[str], str]) -> "Job":
+        folder = self.race.save_dir
+        return replace(self, race=replace(self.race, save_dir=folder and rename(folder)))
+
     def read(self) -> "Document":
         from tvcli.files.formats import read_document
 
-        if names := self.flags.get("slices"):
+        if self.slices:
             from tvcli.files.slices import SlicesDocument
 
-            document: Document = SlicesDocument(self.input, names, self.options(ReadOptions))
+            document: Document = SlicesDocument(self.input, self.slices, self.reading)
         else:
-            document = read_document(self.input, self.options(ReadOptions))
-        if self.flags["color"] and not any(part.color for part in document.parts):
+            document = read_document(self.input, self.reading)
+        if self.model.color and not any(part.color for part in document.parts):
             warn("--color was ignored: only colour pictures have channels that are solved together")
         return document
 
-    def options(self, kind: type[Chosen]) -> Chosen:
-        return kind(**self.pick(*(option.name for option in fields(kind))))
-
-    def pick(self, *names: str) -> dict[str, Any]:
-        """Flags, as the keywords of the same names."""
-        return {name: self.flags[name] for name in names}
-
-    def solver_keywords(self) -> dict[str, Any]:
-        keywords = self.pick("tol", "max_iter", "timeout", "threads")
-        return {**keywords, "settings": dict(self.flags["settings"])}
-
-    def request(self) -> "Request":
-        from tvcli.model.arguments import checked_request
-
-        return checked_request(**self.pick(*STRENGTH_FLAGS), settings=dict(self.flags["settings"]))
-
-    def recipe(self) -> "Recipe":
-        from tvcli.api.denoise import Recipe
-        from tvcli.model.arguments import solver_options
-
-        switches = (bool(self.flags.get(name)) for name in ("refit", "fill", "history"))
-        return Recipe(self.flags["method"], solver_options(**self.solver_keywords()), *switches)
-
     def model_keywords(self, part: "Part") -> "ModelKeywords":
-        flags = self.flags
-        color = flags["color"]
+        model, color = self.model, self.model.color
         if part.color not in (None, "RGB"):
             if color == "opponent":
                 raise UsageError(f"--color opponent is for RGB, and this is {part.color}")
             color = color or "coupled"
         return {
-            "fidelity": flags["fidelity"],
-            "tv": flags["tv"],
-            "beta": flags["beta"],
-            "huber": flags["huber"],
-            "p": flags["p"],
-            "boundary": flags["boundary"],
+            "fidelity": model.fidelity,
+            "tv": model.tv,
+            "beta": model.beta,
+            "huber": model.huber,
+            "p": model.p,
+            "boundary": model.boundary,
             "blur": self._blur,
             "weights": part.weights,
-            "spacing": flags["spacing"] or part.spacing,
+            "spacing": model.spacing or part.spacing,
             "channel_axis": -1 if part.color else None,
             "color": color,
         }
@@ -118,9 +126,9 @@ class Job:
 
     @cached_property
     def _blur(self) -> Any:
-        spec = self.flags["blur"]
-        if not is_blur_file(spec):
-            return spec
+        spec = self.model.blur_file
+        if spec is None:
+            return self.model.blur
         from tvcli.files.formats import read_array
 
         try:
@@ -131,24 +139,32 @@ class Job:
             ) from None
 
 
+class ShortTable(NamedTuple):
+    """For a terminal."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    title: str = ""
+    text_columns: int = 0
+    """These come first; the rest align as numbers."""
+    footnote: str = ""
+
+
 @dataclass
 class Outcome:
-    """A command fills in the first two, and the runner the rest."""
+    """A command fills in the first three, and the runner the rest."""
 
     reports: list[dict[str, Any]] = field(default_factory=list)
     summaries: list[str] = field(default_factory=list)
+    tables: list[ShortTable] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     exit_status: int = 0
-
-
-Progress = Callable[[float], None]
-Work = Callable[[Job, Progress], Outcome]
 
 
 def status_of(error: Exception) -> int:
     return WRONG_USAGE if isinstance(error, UsageError) else FAILED
 
 
-def is_blur_file(spec: str | None) -> bool:
-    return spec is not None and not spec.startswith(_BUILT_IN_BLURS)
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"

@@ -1,64 +1,31 @@
-"""Decides whether an input of `denoise` fits in memory, and sends it to be tiled if it does not."""
+"""How much memory `denoise` needs for an input, judged from its header, and how much it may use."""
 
 import math
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tvcli.batch.executors import LOCAL_CLUSTER, Executor, InProcess
 from tvcli.batch.footprint import file_bytes, solving_bytes
-from tvcli.batch.memory import available_memory, budget_for, size_text, workspace
-from tvcli.errors import InputError
-from tvcli.files.options import ReadOptions
-from tvcli.files.scratch import claimed, scratch_name
+from tvcli.batch.memory import available_memory, budget_for
+from tvcli.errors import collect_warnings
 from tvcli.files.slice_names import measure
 from tvcli.files.stores.opening import Indivisible, open_input
 from tvcli.files.target import is_stream
-from tvcli.jobs.job import Flags, Job, Outcome, Progress
+from tvcli.jobs.job import Job
 
 if TYPE_CHECKING:
-    from tvcli.batch.tiled_solve import Workshop
     from tvcli.files.stores.store import Store
 
 _SHARE_OF_AVAILABLE = 0.8  # the rest is for other programs, and for the cache of the scratch files
+_HEADERS_READ = 16
 _LEAST_DEFAULT = 64 << 20
-_REMOTE_DEFAULT = 1 << 30  # for each task, since this machine's memory says nothing of a worker's
-
-
-def denoise_if_large(job: Job, progress: Progress, executor: Executor) -> Outcome | None:
-    """None if the input fits, or gives no size to go by: then the usual path is to be taken."""
-    flags = job.flags
-    memory = memory_allowed(flags)
-    scratch = scratch_name(scratch_site(flags["output"]))
-    found = open_job(job, os.path.join(scratch, "input"))
-    if found is None:
-        return None
-    need = bytes_needed(job, found)
-    if need <= workspace(memory):
-        return None
-
-    def refusal(obstacle: str) -> InputError:
-        is_workers = memory == flags.get("worker_memory")
-        limit = "the Dask workers' --memory-limit" if is_workers else "--memory"
-        return InputError(
-            f"it needs about {size_text(budget_for(need))} of memory, and this job may use "
-            f"{size_text(memory)}; {obstacle} cannot be tiled, so raise {limit}"
-        )
-
-    if isinstance(found, Indivisible):
-        other = ", or convert it to TIFF" if len(found.grid) > 1 else ""
-        raise InputError(f"{refusal(found.kind)}{other}")
-
-    from tvcli.jobs.denoise_tiled import denoise_store
-
-    with claimed(scratch):
-        workshop = _workshop(job, executor, scratch, memory)
-        return denoise_store(job, found, workshop, refusal, progress)
 
 
 def open_job(job: Job, unpacked: str) -> "Store | Indivisible | None":
     """As `open_input`, for a volume of slices too."""
-    reading, names = job.options(ReadOptions), job.flags.get("slices")
+    reading, names = job.reading, job.slices
     if not names:
         return open_input(job.input, reading, unpacked)
     one = measure(os.path.join(job.input, names[0]), reading)
@@ -68,45 +35,52 @@ def open_job(job: Job, unpacked: str) -> "Store | Indivisible | None":
     )
 
 
-def _workshop(job: Job, executor: Executor, scratch: str, memory: int) -> "Workshop":
-    from tvcli.batch.tiled_solve import Workshop
-    from tvcli.kernels.threads import usable_cores
-
-    cluster, threads = job.flags["cluster"], job.flags["threads"]
-    if cluster not in (None, LOCAL_CLUSTER):
-        memory = memory if job.flags["memory"] else min(memory, _REMOTE_DEFAULT)
-        return Workshop(executor, scratch, workspace(memory), threads or 1)
-    # Threads on one large tile waste less on overlap than processes on several small ones.
-    executor = executor if cluster else InProcess()
-    threads = max(1, (threads or usable_cores()) // executor.workers)
-    return Workshop(executor, scratch, workspace(memory // executor.workers), threads)
-
-
 def scratch_site(output: str | None) -> str:
     """Beside the output: a folder for temporary files is often small, private, or in memory."""
     return "tvcli" if output is None or is_stream(output) else output
 
 
-def memory_allowed(flags: Flags) -> int:
-    memory = flags["memory"] or max(int(available_memory() * _SHARE_OF_AVAILABLE), _LEAST_DEFAULT)
-    return min(memory, flags.get("worker_memory") or memory)
+def memory_allowed(job: Job) -> int:
+    memory = job.memory or max(int(available_memory() * _SHARE_OF_AVAILABLE), _LEAST_DEFAULT)
+    return min(memory, job.worker_memory or memory)
+
+
+def part_bytes(job: Job, grid: tuple[int, ...], channels: int) -> int:
+    return solving_bytes(grid, channels, job.recipe, not job.model.uncompiled)
 
 
 def bytes_needed(job: Job, found: "Store | Indivisible") -> int:
     """To denoise it whole."""
     if isinstance(found, Indivisible):
         page = math.prod(found.grid) * found.channels
-        solving = solving_bytes(found.grid, found.channels, job.flags)
+        solving = part_bytes(job, found.grid, found.channels)
         return file_bytes(page * found.pages, found.itemsize, page, solving)
 
     from tvcli.files.images.layout import select_parts
 
     pages = found.picture.pages
     solving = 0
-    for part in select_parts(pages, job.flags["stack"]):
+    for part in select_parts(pages, job.reading.stack):
         plane = pages[part.pages[0]].pixels.shape[:2]
         grid = (len(part.pages), *plane) if len(part.pages) > 1 else plane
         channels = part.samples.stop - part.samples.start
-        solving = max(solving, solving_bytes(grid, channels, job.flags))
+        solving = max(solving, part_bytes(job, grid, channels))
     sizes = [math.prod(page.pixels.shape) for page in pages]
     return file_bytes(sum(sizes), max(page.pixels.itemsize for page in pages), max(sizes), solving)
+
+
+def jobs_that_fit(jobs: Sequence[Job]) -> int:
+    """How many of the largest files fit at once. With more, they would be tiled or refused."""
+    need = 0
+    for job in sorted(jobs, key=_bytes_on_disk)[-_HEADERS_READ:]:
+        # An input's faults and warnings are told when its turn comes.
+        with suppress(Exception), collect_warnings():
+            if found := open_job(job, os.devnull):
+                need = max(need, budget_for(bytes_needed(job, found)))
+    return max(1, memory_allowed(jobs[0]) // need) if need else len(jobs)
+
+
+def _bytes_on_disk(job: Job) -> float:
+    with suppress(OSError):
+        return math.inf if os.path.isdir(job.input) else os.path.getsize(job.input)
+    return 0

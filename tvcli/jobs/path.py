@@ -8,7 +8,7 @@ import numpy as np
 from tvcli.api.path import Path, choose_method, needs_exact_path, path
 from tvcli.files.document import Part
 from tvcli.files.options import STANDARD_STREAM
-from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.job import Job, Outcome, Progress, ShortTable
 from tvcli.jobs.outputs import layers as outputs
 from tvcli.jobs.outputs.summary import describe_data, describe_ending, describe_strength
 from tvcli.jobs.outputs.tables import write_by_part
@@ -16,8 +16,7 @@ from tvcli.jobs.solving import is_withheld, solvable_parts
 from tvcli.model.posing import pose
 
 
-def trace_file(job: Job, progress: Progress) -> Outcome:
-    flags = job.flags
+def run(job: Job, progress: Progress) -> Outcome:
     parts = solvable_parts(job.read().parts)
     outputs.check_targets(job, parts)
     _check_is_exact(job, parts[0])
@@ -27,13 +26,18 @@ def trace_file(job: Job, progress: Progress) -> Outcome:
     for part in parts:
         paths[part] = found = path(
             part.values,
-            **job.pick("sigma", "rule", "noise", "strength", "grid", "method"),
-            **job.solver_keywords(),
+            sigma=job.request.sigma,
+            rule=job.request.rule,
+            noise=job.request.noise,
+            strength=job.request.strength,
+            grid=job.points.grid,
+            method=job.recipe.method,
+            **job.recipe.effort(),
             **job.model_keywords(part),
             progress=lambda share: progress((len(paths) + share) / len(parts)),
         )
-        count = flags["n_segments"]
-        asked[part] = [found.lambda_for_segments(count)] if count else flags["at"] or ()
+        count = job.request.n_segments
+        asked[part] = [found.lambda_for_segments(count)] if count else job.points.at or ()
 
     outcome = Outcome()
     for part, found in paths.items():
@@ -46,22 +50,21 @@ def trace_file(job: Job, progress: Progress) -> Outcome:
 
     _write_extras(job, paths, asked)
     # Last, so that the main output's presence means that all the others are there.
-    if outputs.is_for_a_person(job):
-        for part, found in paths.items():
-            _show(job.title(part), found, asked[part])
+    if job.to_terminal:
+        outcome.tables = [_short(job.title(part), paths[part], asked[part]) for part in paths]
     else:
         tables = {part: found.columns() for part, found in paths.items()}
-        write_by_part(flags["output"] or STANDARD_STREAM, tables)
+        write_by_part(job.targets.output or STANDARD_STREAM, tables)
     return outcome
 
 
 def _check_is_exact(job: Job, part: Part) -> None:
     """Before a sweep, which may be long."""
-    flag = "--merges" if job.flags["merges"] else "--n-segments" if job.flags["n_segments"] else ""
+    flag = "--merges" if job.targets.merges else "--n-segments" if job.request.n_segments else ""
     if flag:
         problem = pose(part.values, **job.model_keywords(part)).problem
-        grid = job.flags["grid"]
-        if grid is not None or not choose_method(problem, job.flags["method"], grid).traces_path:
+        grid = job.points.grid
+        if grid is not None or not choose_method(problem, job.recipe.method, grid).traces_path:
             raise needs_exact_path(flag)
 
 
@@ -70,31 +73,30 @@ def _describe(job: Job, part: Part, found: Path, asked: Sequence[float]) -> str:
     rows = f"sampled at {count} λ" if found.sampled else f"{count} critical λ"
     facts = [rows + f" up to {outputs.short(found.lambdas[-1])}" * bool(count)]
     facts.append(f"automatic {describe_strength(found.lam, found.sigma)}")
-    if job.flags["n_segments"]:
-        facts.append(f"{job.flags['n_segments']} segments at λ = {outputs.short(asked[0])}")
+    if job.request.n_segments:
+        facts.append(f"{job.request.n_segments} segments at λ = {outputs.short(asked[0])}")
     return f"{describe_data(job, [part])}: {'; '.join(facts)}; {describe_ending(found)}"
 
 
 def _write_extras(job: Job, paths: dict[Part, Path], asked: dict[Part, Sequence[float]]) -> None:
-    flags = job.flags
     chosen = {part: asked[part] or [found.lam] for part, found in paths.items()}
-    if flags["solutions"]:
+    if job.targets.solutions:
         layers = {
             part: outputs.solution_layers("lambda", chosen[part], found.at)
             for part, found in paths.items()
         }
-        outputs.write_layers(flags["solutions"], layers)
-    if flags["bands"]:
+        outputs.write_layers(job.targets.solutions, layers)
+    if job.targets.bands:
         layers = {part: outputs.band_layers(chosen[part], paths[part].bands) for part in paths}
-        outputs.write_layers(flags["bands"], layers)
-    if flags["merges"]:
-        write_by_part(flags["merges"], {part: _merges(part, paths[part]) for part in paths})
-    if flags["plot"]:
+        outputs.write_layers(job.targets.bands, layers)
+    if job.targets.merges:
+        write_by_part(job.targets.merges, {part: _merges(part, paths[part]) for part in paths})
+    if job.targets.plot:
         from tvcli.files.figures import write_figure
         from tvcli.plots.path import fan_and_tradeoff
 
         panels = [(outputs.subject(job, part), paths[part], asked[part]) for part in paths]
-        write_figure(flags["plot"], fan_and_tradeoff(panels))
+        write_figure(job.targets.plot, fan_and_tradeoff(panels))
 
 
 def _merges(part: Part, found: Path) -> dict[str, Any]:
@@ -107,7 +109,7 @@ def _merges(part: Part, found: Path) -> dict[str, Any]:
     return table
 
 
-def _show(title: str, found: Path, asked: Sequence[float]) -> None:
+def _short(title: str, found: Path, asked: Sequence[float]) -> ShortTable:
     marks: dict[int, str] = {}
     for name, lam in [("automatic λ", found.lam), *(("λ", lam) for lam in asked)]:
         row = max(int(np.searchsorted(found.lambdas, lam, side="right")) - 1, 0)
@@ -116,4 +118,4 @@ def _show(title: str, found: Path, asked: Sequence[float]) -> None:
     # The last rows, with few segments, are the ones that people choose among.
     last = len(found.lambdas) - 1
     rows = range(last + 1) if found.sampled else [last - k for k in outputs.spread_rows(last + 1)]
-    outputs.show_short_table(title + " (sampled)" * found.sampled, found.columns(), rows, marks)
+    return outputs.short_table(title + " (sampled)" * found.sampled, found.columns(), rows, marks)

@@ -10,7 +10,7 @@ from tvcli.api.peaks import Peak, percent
 from tvcli.api.scales import Signature, scales
 from tvcli.files.document import Part
 from tvcli.files.options import STANDARD_STREAM
-from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.job import Job, Outcome, Progress, ShortTable
 from tvcli.jobs.outputs import layers as outputs
 from tvcli.jobs.outputs.summary import describe_data, describe_ending
 from tvcli.jobs.outputs.tables import write_by_part
@@ -19,7 +19,7 @@ from tvcli.jobs.solving import is_withheld, solvable_parts
 _SECONDS_IN = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
-def size_file(job: Job, progress: Progress) -> Outcome:
+def run(job: Job, progress: Progress) -> Outcome:
     parts = solvable_parts(job.read().parts)
     outputs.check_targets(job, parts)
     signatures: dict[Part, Signature] = {}
@@ -27,8 +27,9 @@ def size_file(job: Job, progress: Progress) -> Outcome:
     for part in parts:
         signatures[part] = signature = scales(
             part.values,
-            **job.pick("grid", "method"),
-            **job.solver_keywords(),
+            grid=job.points.grid,
+            method=job.recipe.method,
+            **job.recipe.effort(),
             **job.model_keywords(part),
             progress=lambda share: progress((len(signatures) + share) / len(parts)),
         )
@@ -39,19 +40,18 @@ def size_file(job: Job, progress: Progress) -> Outcome:
 
     _write_extras(job, signatures)
     # Last, so that the main output's presence means that all the others are there.
-    if outputs.is_for_a_person(job):
-        for part, signature in signatures.items():
-            _show(job, part, signature)
+    if job.to_terminal:
+        outcome.tables = [_short(job, *pair) for pair in signatures.items()]
     else:
         tables = {part: signature.columns() for part, signature in signatures.items()}
-        write_by_part(job.flags["output"] or STANDARD_STREAM, tables)
+        write_by_part(job.targets.output or STANDARD_STREAM, tables)
     return outcome
 
 
 def _ruler(job: Job, part: Part) -> tuple[float | None, str]:
     """What one sample measures, and the unit if it is known."""
-    if job.flags["spacing"]:
-        return min(job.flags["spacing"]), ""
+    if job.model.spacing:
+        return min(job.model.spacing), ""
     return (None, "") if part.time is None else (part.time.step, part.time.unit)
 
 
@@ -105,20 +105,19 @@ def _report(job: Job, part: Part, signature: Signature) -> dict[str, Any]:
 
 
 def _write_extras(job: Job, signatures: dict[Part, Signature]) -> None:
-    flags = job.flags
-    if flags["solutions"]:
+    if job.targets.solutions:
         layers = {
-            part: outputs.solution_layers("scale", flags["at"] or _dominant(found), found.at)
+            part: outputs.solution_layers("scale", job.points.at or _dominant(found), found.at)
             for part, found in signatures.items()
         }
-        outputs.write_layers(flags["solutions"], layers)
-    if flags["bands"]:
+        outputs.write_layers(job.targets.solutions, layers)
+    if job.targets.bands:
         layers = {
-            part: outputs.band_layers(flags["at"] or [p.high for p in found.peaks], found.bands)
+            part: outputs.band_layers(job.points.at or [p.high for p in found.peaks], found.bands)
             for part, found in signatures.items()
         }
-        outputs.write_layers(flags["bands"], layers)
-    if flags["plot"]:
+        outputs.write_layers(job.targets.bands, layers)
+    if job.targets.plot:
         from tvcli.files.figures import write_figure
         from tvcli.plots.scales import signature_and_data
 
@@ -126,14 +125,14 @@ def _write_extras(job: Job, signatures: dict[Part, Signature]) -> None:
             (outputs.subject(job, part), found, partial(_measured, job, part))
             for part, found in signatures.items()
         ]
-        write_figure(flags["plot"], signature_and_data(panels, flags["at"] or ()))
+        write_figure(job.targets.plot, signature_and_data(panels, job.points.at or ()))
 
 
 def _dominant(signature: Signature) -> Sequence[float]:
     return sorted(peak.scale for peak in signature.peaks) or [0.0]
 
 
-def _show(job: Job, part: Part, signature: Signature) -> None:
+def _short(job: Job, part: Part, signature: Signature) -> ShortTable:
     sizes, table = signature.scales, signature.columns()
     step, unit = _ruler(job, part)
     if step is not None:
@@ -145,4 +144,4 @@ def _show(job: Job, part: Part, signature: Signature) -> None:
     targets = outputs.spread_rows(int(sizes[-1]) + 1)
     rows = [*np.searchsorted(sizes, targets).tolist(), len(sizes) - 1]
     title = job.title(part) + " (sampled)" * signature.path.sampled
-    outputs.show_short_table(title, table, rows, marks)
+    return outputs.short_table(title, table, rows, marks)

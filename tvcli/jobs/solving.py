@@ -1,5 +1,6 @@
 """What the commands share in going through the parts of a file."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,6 +10,13 @@ from tvcli.files.document import Part
 from tvcli.jobs.job import Job
 from tvcli.model.problem import Array
 from tvcli.tuning.tuner import Tuning
+
+
+def families_of(parts: Iterable[Part]) -> list[list[Part]]:
+    families = defaultdict(list)
+    for part in parts:
+        families[part.family].append(part)
+    return list(families.values())
 
 
 def solvable_parts(parts: Sequence[Part]) -> list[Part]:
@@ -40,17 +48,15 @@ def series_key(part: Part, parts: Sequence[Part]) -> str | int:
 
 def shared_tuning(job: Job, part: Part, parts: Sequence[Part]) -> Tuning | None:
     """The one that --same-lambda chose for this part, if any."""
-    tunings = job.flags.get("tunings")
-    if tunings and (key := series_key(part, parts)) in tunings:
-        return tunings[key]
-    if tunings:
+    tuning = job.tunings.get(series_key(part, parts))
+    if job.tunings and not tuning:
         warn(f"the inputs that --same-lambda sampled have no {part.label}, so it has its own λ")
-    return None
+    return tuning
 
 
 def is_withheld(job: Job, converged: Iterable[bool]) -> bool:
     """An unconverged output would look up to date to `make` and to --update."""
-    withheld = job.flags["strict"] and not all(converged)
+    withheld = job.strict and not all(converged)
     if withheld:
         warn("under --strict, the unconverged result was not written")
     return bool(withheld)
@@ -58,7 +64,7 @@ def is_withheld(job: Job, converged: Iterable[bool]) -> bool:
 
 def in_gamut(job: Job, part: Part, values: Array) -> Array:
     """Smoothing chrominance takes saturated pixels a little out of gamut; that is no news."""
-    overshoot_matters = any(job.pick("blur", "refit", "dtype").values())
+    overshoot_matters = job.model.blur or job.recipe.refit or job.writing.dtype
     if part.color != "RGB" or part.values.dtype.kind != "u" or overshoot_matters:
         return values
     return np.clip(values, 0, np.iinfo(part.values.dtype).max, out=values)

@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from tvcli.errors import warn
 from tvcli.kernels.grids import copy_into
 from tvcli.methods.declaration import Method
 from tvcli.methods.protocol import Iterate, Iterates, Options
@@ -21,6 +22,12 @@ from tvcli.model.wild import find_bulk
 
 DEFAULT_BETA_PER_SPAN = 1e-3
 DEFAULT_BETA_PER_LAMBDA = 1e-2
+_REMEDIES = {
+    Status.MAX_ITER: "raise --max-iter or --tol",
+    Status.TIMEOUT: "raise --timeout or --tol",
+    Status.STALLED: "raise --tol or try another --method",
+    Status.DIVERGED: "try another --method",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,3 +162,21 @@ def _is_own_solution(problem: Problem) -> bool:
 def _unchanged(problem: Problem, options: Options) -> Iterates:
     dual = np.zeros((problem.ndim, *problem.data.shape))
     yield Iterate(problem.data.copy(), dual, steps=0, status=Status.EXACT)
+
+
+def share_done(error: float, tol: float) -> float:
+    """The gap of the accelerated methods falls about as 1/k²."""
+    return math.sqrt(tol / error) if error > tol else 1.0
+
+
+def warn_unless_converged(result: Result, tol: float) -> None:
+    if result.converged:
+        return
+    measure, size = (
+        ("gap", result.gap) if result.residual is None else ("residual", result.residual)
+    )
+    reached = "" if size is None else f"; the {measure} is {size:.2g}, above {tol:g}"
+    warn(
+        f"{result.method} did not converge ({result.status} after {result.iterations} "
+        f"iterations{reached}); {_REMEDIES[result.status]}"
+    )

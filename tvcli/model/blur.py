@@ -12,7 +12,7 @@ from scipy import fft
 
 from tvcli.errors import UsageError
 from tvcli.model import cosine
-from tvcli.model.problem import Array
+from tvcli.model.cosine import Array
 
 MAX_TAPS = 1 << 24
 _GAUSSIAN_REACH = 4  # standard deviations

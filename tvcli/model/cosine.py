@@ -1,9 +1,10 @@
 """The cosine transform, in which ∇ᵀ∇ and every symmetric blur are diagonal."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
-from tvcli.model.problem import Array, Problem
+Array = NDArray[np.float64]
 
 _SAMPLES_PER_THREAD = 30_000  # with fewer, waking a thread costs more than it saves
 
@@ -23,11 +24,11 @@ def workers(values: Array, threads: int) -> int:
     return max(1, min(threads, values.size // _SAMPLES_PER_THREAD))
 
 
-def laplacian_spectrum(problem: Problem) -> Array:
-    """The eigenvalues of ∇ᵀ∇, shaped like the data."""
-    spectrum = np.zeros((problem.channels, *problem.grid))
-    for axis, size in enumerate(problem.grid):
-        along = np.outer(problem.gains[axis], 2 * np.sin(np.pi * np.arange(size) / (2 * size)))
-        shape = [size if other == axis else 1 for other in range(problem.ndim)]
-        spectrum += along.reshape(-1, *shape) ** 2
-    return spectrum.reshape(problem.data.shape)
+def laplacian_spectrum(shape: tuple[int, ...], gains: Array) -> Array:
+    """The eigenvalues of ∇ᵀ∇, for data of that shape with those gains by axis and channel."""
+    grid = shape[-len(gains) :]
+    spectrum = np.zeros((gains.shape[1], *grid))
+    for axis, size in enumerate(grid):
+        along = np.outer(gains[axis], 2 * np.sin(np.pi * np.arange(size) / (2 * size)))
+        spectrum += along.reshape(-1, *[size if k == axis else 1 for k in range(len(grid))]) ** 2
+    return spectrum.reshape(shape)

@@ -39,7 +39,7 @@ def excess_estimate(
 
     imbalance = problem.blur_adjoint(fit_dual, threads) - operators.divergence(problem, dual)
     spectrum = cosine.transform(imbalance, problem.ndim, threads)
-    stiffness = cosine.laplacian_spectrum(problem)
+    stiffness = cosine.laplacian_spectrum(problem.data.shape, problem.gains)
     # The mean, which ∇ does not see, counts as the slowest wave.
     np.maximum(stiffness, stiffness.min(where=stiffness > 0, initial=4), out=stiffness)
     given = operators.gradient(problem, problem.data)

@@ -11,6 +11,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from tvcli.model.posing import Posed
 from tvcli.model.problem import Problem
 
 Item = TypeVar("Item")
@@ -39,7 +40,7 @@ class Source(Protocol):
 @dataclass(frozen=True, eq=False)
 class InMemory:
     grid: tuple[int, ...]
-    pose: Callable[[], Problem]
+    pose: Callable[[], Posed | Problem]
     """Called for each crop, and so never for a source that is passed over."""
 
     @classmethod
@@ -47,7 +48,8 @@ class InMemory:
         return cls(problem.grid, lambda: problem)
 
     def crop(self, window: Window) -> Problem:
-        problem = self.pose()
+        posed = self.pose()
+        problem = posed.problem if isinstance(posed, Posed) else posed
         where = (slice(None),) * (problem.data.ndim - problem.ndim) + window
         if problem.data[where].shape == problem.data.shape:
             return problem

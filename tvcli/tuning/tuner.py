@@ -10,6 +10,7 @@ import numpy as np
 
 from tvcli.errors import UsageError, warn
 from tvcli.methods import registry
+from tvcli.methods.protocol import Options
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
 from tvcli.model.terms import NoiseModel, Rule
@@ -94,18 +95,20 @@ class Tuning:
 def tune(
     sources: Sequence[Source],
     request: Request,
-    threads: int = 1,
+    options: Options,
     progress: Callable[[float], None] | None = None,
+    may_weigh: bool = True,
 ) -> Tuning:
     """For problems of one kind that share their noise, such as the frames of a film.
 
-    `progress` is only told that the search is under way.
+    `progress` is only told that the search is under way. `may_weigh` is whether the methods
+    that are to run accept weights.
     """
     first = sampling.corner_of(sources[0])
     if request.noise == "poisson" and (first.fidelity == "l1" or request.n_segments):
         raise UsageError("--noise poisson goes with neither the l1 model nor --n-segments")
     if not request.looks_at_noise or first.fidelity == "l1":
-        return Tuning(_without_noise(sources[0], request), request.sigma)
+        return Tuning(_without_noise(sources[0], request, options), request.sigma)
     is_told = request.sigma is not None or first.blur is not None
     model = request.noise or ("white" if is_told else "auto")
     if request.rule == "steps" and (first.ndim > 1 or first.channels > 1 or first.blur):
@@ -115,14 +118,14 @@ def tune(
     noise = replace(noise, is_opponent=is_opponent(first))
     sigma = noise.sigma if request.sigma is None else request.sigma
     effort, weighs, lam = (
-        Effort(threads, progress and (lambda _: progress(0))),
-        noise.varies and request.may_weigh,
-        request.lam,
+        Effort(options.threads, progress and (lambda _: progress(0))),
+        noise.varies and may_weigh,
+        request.given_lambda,
     )
     if lam is None:
         found = sigma and _search(sources, noise, sigma, request.rule, weighs, effort)
         # Few enough digits to print, so that the printed flags repeat the run exactly.
-        lam = float(f"{request.strength * found:.10g}")
+        lam = float(f"{request.factor * found:.10g}")
     if not (weighs and lam):
         return Tuning(lam, sigma, noise)
     return Tuning(
@@ -130,13 +133,13 @@ def tune(
     )
 
 
-def _without_noise(source: Source, request: Request) -> float:
+def _without_noise(source: Source, request: Request, options: Options) -> float:
     grid = source.grid
-    if request.lam is not None:
-        return request.lam
+    if request.given_lambda is not None:
+        return request.given_lambda
     if request.n_segments is not None:
         whole = source.crop(tuple(slice(0, size) for size in grid))
-        return lambda_for_segments(whole, request.n_segments, request.settings)
+        return lambda_for_segments(whole, request.n_segments, options.settings)
     if request.scale is not None:
         if sampling.corner_of(source).p < 1:
             raise UsageError("with --p below 1 a feature's height matters too, so give --lambda")
@@ -144,8 +147,8 @@ def _without_noise(source: Source, request: Request) -> float:
     if request.rule != "sure" or request.sigma is not None:
         raise UsageError("--rule and --sigma belong to the l2 model; with l1, λ is a size")
     if len(grid) == 1:
-        return lambda_for_scale(request.strength * L1_SIGNAL_SCALE, grid)
-    return request.strength * L1_IMAGE_LAMBDA
+        return lambda_for_scale(request.factor * L1_SIGNAL_SCALE, grid)
+    return request.factor * L1_IMAGE_LAMBDA
 
 
 def _measure(

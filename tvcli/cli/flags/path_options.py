@@ -3,8 +3,6 @@
 from tvcli.cli.flags import values
 from tvcli.cli.flags.sections import Decorator, Section, option, together
 
-WRITES = ("solutions", "bands")
-
 
 def _grid(text: str) -> int | tuple[float, ...]:
     fields = text.split(":")

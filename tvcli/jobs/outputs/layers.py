@@ -1,6 +1,5 @@
-"""What `path` and `scales` both write: the table, solutions and bands, and how the run went."""
+"""What `path` and `scales` both write: solutions and bands, and a short table."""
 
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -8,14 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tvcli.api.path import Path
-from tvcli.cli import terminal
-from tvcli.cli.flags.path_options import WRITES
 from tvcli.errors import UsageError
 from tvcli.files import images
 from tvcli.files.document import Part
 from tvcli.files.options import WriteOptions
-from tvcli.jobs.job import Job
-from tvcli.jobs.outputs.tables import Table, check_listings, write_by_part
+from tvcli.jobs.job import Job, ShortTable
+from tvcli.jobs.outputs.tables import Table, check_tables, write_by_part
 from tvcli.model.problem import Array
 
 if TYPE_CHECKING:
@@ -24,16 +21,19 @@ if TYPE_CHECKING:
 Layers = dict[str, Array]
 
 _STACK_SUFFIXES = (".tif", ".tiff", ".npy")
+_LAYERED = ("solutions", "bands")
 _ROWS_SHOWN = 16
 
 
 def check_targets(job: Job, parts: Sequence[Part]) -> None:
     """Refuse, before any work, a file that cannot hold what it is to get."""
     is_signal = parts[0].values.ndim == 1
-    check_listings(job, "output", "merges", *(WRITES if is_signal else ()))
-    for name in () if is_signal else filter(job.flags.get, WRITES):
-        if not job.flags[name].lower().endswith(_STACK_SUFFIXES):
-            raise UsageError(f"--{name} {job.flags[name]}: an image's pages need .tif or .npy")
+    check_tables(job.targets, "output", "merges", *(_LAYERED if is_signal else ()))
+    for name, target in job.targets.named().items():
+        if is_signal or name not in _LAYERED:
+            continue
+        if not target.lower().endswith(_STACK_SUFFIXES):
+            raise UsageError(f"--{name} {target}: an image's pages need .tif or .npy")
         if len({part.values.shape for part in parts}) > 1:
             raise UsageError(f"--{name} needs the file's pages to be of one size")
 
@@ -79,11 +79,9 @@ def subject(job: Job, part: Part) -> "Subject":
     return Subject(job.title(part), part.values, part.color, part.rows)
 
 
-def is_for_a_person(job: Job) -> bool:
-    return job.flags["output"] is None and sys.stdout.isatty()
-
-
-def show_short_table(title: str, table: Table, shown: Sequence[int], marks: dict[int, str]) -> None:
+def short_table(
+    title: str, table: Table, shown: Sequence[int], marks: dict[int, str]
+) -> ShortTable:
     """The marked rows and the `shown` ones, or all of a short table."""
     length = len(next(iter(table.values())))
     rows = range(length) if length <= _ROWS_SHOWN else sorted({*shown, *marks})
@@ -92,9 +90,10 @@ def show_short_table(title: str, table: Table, shown: Sequence[int], marks: dict
         + [marks.get(row, "")] * bool(marks)
         for row in rows
     ]
-    terminal.show_table([*table, *[""] * bool(marks)], cells, title)
-    if len(rows) < length:
-        terminal.show_note(f"{len(rows)} of {length} rows; -o FILE or a pipe gives them all")
+    footnote = f"{len(rows)} of {length} rows; -o FILE or a pipe gives them all"
+    return ShortTable(
+        [*table, *[""] * bool(marks)], cells, title, 0, footnote * (len(rows) < length)
+    )
 
 
 def spread_rows(length: int) -> list[int]:

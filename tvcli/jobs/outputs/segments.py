@@ -1,5 +1,6 @@
 """`denoise --segments`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ from tvcli.model.segments import segment_means, segment_starts
 def check_has_segments(job: Job, part: Part) -> None:
     if part.values.ndim > 1:
         raise UsageError("--segments is for signals, and this is an image")
-    implied_by = None if job.flags["scale"] is None else "--scale"
+    implied_by = None if job.request.scale is None else "--scale"
     problem = pose(part.values, implied_by, **job.model_keywords(part)).problem
-    method = registry.choose(job.flags["method"], problem.features)
+    method = registry.choose(job.recipe.method, problem.features)
     if method.max_iter is not None:
         raise UsageError(
             f"--segments needs exactly flat pieces, which {method.name} only approaches; "
@@ -27,7 +28,7 @@ def check_has_segments(job: Job, part: Part) -> None:
         )
 
 
-def write_segments(target: str, results: dict[Part, Result]) -> None:
+def write_segments(target: str, results: Mapping[Part, Result]) -> None:
     tables = []
     for part, result in results.items():
         seen = np.flatnonzero(~np.isnan(result.values))

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tvcli.cli.terminal import duration
 from tvcli.files.document import Part
-from tvcli.jobs.job import Job
+from tvcli.jobs.job import Job, duration
 from tvcli.model.result import Result
 from tvcli.model.segments import segment_starts
 from tvcli.model.terms import Status
@@ -17,6 +16,18 @@ if TYPE_CHECKING:
     from tvcli.api.path import Path
 
 _FINITE = (Status.EXACT, Status.LOCAL)
+
+
+def describe_family(
+    job: Job,
+    family: Sequence[Part],
+    results: Mapping[Part, Result],
+    missing: int | None = None,
+    how: str = "",
+) -> str:
+    own = [results[part] for part in family]
+    told = describe_results(own) + how + _describe_tuning(job, own[0])
+    return f"{describe_data(job, family, missing)}: {told}"
 
 
 def describe_data(job: Job, parts: Sequence[Part], missing: int | None = None) -> str:
@@ -70,14 +81,14 @@ def describe_noise(record: Mapping[str, Any]) -> str:
     return record["description"] + " (solved without its weights)" * is_unweighted
 
 
-def describe_tuning(job: Job, result: Result) -> str:
+def _describe_tuning(job: Job, result: Result) -> str:
     """If the noise was looked at: what it is like, and the flags that give this result."""
     if not result.noise or not result.lam:
         return ""
     flags = f"--lambda {result.lam:.10g}"
     if result.noise["weighted"]:
-        series = " --same-lambda" * bool(job.flags.get("tunings"))
-        flags += f" --noise {job.flags['noise'] or 'auto'}{series}"
+        series = " --same-lambda" * bool(job.tunings)
+        flags += f" --noise {job.request.noise or 'auto'}{series}"
     return f"; {describe_noise(result.noise)}; to repeat: {flags}"
 
 

@@ -10,16 +10,16 @@ from tvcli.errors import UsageError
 from tvcli.files.document import Part
 from tvcli.files.images import IMAGE_SUFFIXES
 from tvcli.files.images.formats import ZARR_SUFFIX
-from tvcli.jobs.job import Job
+from tvcli.jobs.settings import Targets
 from tvcli.model.result import Result
 
 Table = Mapping[str, Any]
 
 
-def check_listings(job: Job, *flags: str) -> None:
+def check_tables(targets: Targets, *flags: str) -> None:
     """Refuse, before any work, a table that would be written under another format's name."""
     for flag in flags:
-        target = job.flags.get(flag) or ""
+        target = targets.named().get(flag, "")
         if os.path.splitext(target)[1].lower() in (*IMAGE_SUFFIXES, ZARR_SUFFIX):
             raise UsageError(
                 f"--{flag} {target}: this is a table, so name it .csv, .tsv or .xlsx; "

@@ -9,7 +9,7 @@ from tvcli.errors import warn
 from tvcli.files import folders
 from tvcli.files.options import STANDARD_STREAM, ReadOptions
 from tvcli.files.slice_names import in_natural_order, is_named_as_image, measure
-from tvcli.jobs.job import Flags, Job
+from tvcli.jobs.settings import Batch
 
 
 class Input(NamedTuple):
@@ -20,25 +20,27 @@ class Input(NamedTuple):
     """If it is a volume, its files in the folder `path`, which is itself `below`."""
 
 
-def find_inputs(flags: Flags, excluded: Collection[str]) -> tuple[list[Input], int]:
+def find_inputs(
+    batch: Batch, reading: ReadOptions, excluded: Collection[str]
+) -> tuple[list[Input], int]:
     """Also how many files of the folders are not inputs. `excluded` are real paths of folders."""
     found, unrelated = [], 0
-    for given in flags["inputs"]:
+    for given in batch.inputs:
         if given == STANDARD_STREAM or not folders.is_folder(given):
             found.append(Input(given))
             continue
-        for name in folders.walk(given, flags["recursive"], excluded):
-            if folders.is_input(given, name, flags["glob"]):
+        for name in folders.walk(given, batch.recursive, excluded):
+            if folders.is_input(given, name, batch.glob):
                 found.append(Input(os.path.join(given, name), os.path.dirname(name)))
             else:
                 unrelated += 1
-    if flags["stack"] != "volume":
+    if reading.stack != "volume":
         return found, unrelated
 
     neighbours = defaultdict(list)
     for one in found:
         neighbours[os.path.dirname(one.path.rstrip(os.sep)) or os.curdir, one.below].append(one)
-    reading, named = Job("", flags).options(ReadOptions), set(flags["inputs"])
+    named = set(batch.inputs)
     inputs = []
     for (folder, below), members in neighbours.items():
         if slices := _slices_among([one.path for one in members], reading):

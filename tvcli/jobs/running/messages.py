@@ -1,16 +1,39 @@
 """What a run says as its inputs finish, and its exit status."""
 
 from collections import Counter, defaultdict
+from contextlib import AbstractContextManager
 from time import perf_counter
+from typing import Protocol
 
-from tvcli.cli import terminal
-from tvcli.jobs.job import FAILED, NOT_CONVERGED, WRONG_USAGE, Job, Outcome
+from tvcli.jobs.job import (
+    FAILED,
+    NOT_CONVERGED,
+    WRONG_USAGE,
+    Job,
+    Outcome,
+    Progress,
+    ShortTable,
+    duration,
+)
 from tvcli.jobs.running.planning import Plan
 
 
-class Tally:
-    def __init__(self, plan: Plan, up_to_date: int) -> None:
-        self._plan, self._up_to_date = plan, up_to_date
+class Screen(Protocol):
+    """Where a run's messages go."""
+
+    def show_note(self, message: str) -> None: ...
+    def show_warning(self, message: str) -> None: ...
+    def show_error(self, message: str) -> None: ...
+    def show_line(self, line: str) -> None: ...
+    def show_table(self, table: ShortTable) -> None: ...
+    def progress_bar(
+        self, label: str, quiet: bool, files: int = 0
+    ) -> AbstractContextManager[Progress]: ...
+
+
+class Announcer:
+    def __init__(self, plan: Plan, up_to_date: int, screen: Screen) -> None:
+        self._plan, self._up_to_date, self._screen = plan, up_to_date, screen
         self._statuses: Counter[int] = Counter()
         self._misused: dict[str, list[str]] = defaultdict(list)
         """For each usage error, the inputs that met it."""
@@ -22,13 +45,15 @@ class Tally:
             self._misused[outcome.error].append(job.name)
             if len(self._misused[outcome.error]) > 1:
                 return
+        for table in outcome.tables:
+            self._screen.show_table(table)
         for warning in outcome.warnings:
-            terminal.show_warning(f"{job.name}: {warning}")
+            self._screen.show_warning(f"{job.name}: {warning}")
         if outcome.error is not None:
-            terminal.show_error(f"{job.name}: {outcome.error}")
-        if not job.flags["quiet"]:
+            self._screen.show_error(f"{job.name}: {outcome.error}")
+        if not self._plan.batch.quiet:
             for summary in outcome.summaries:
-                terminal.show_note(summary)
+                self._screen.show_note(summary)
 
     @property
     def exit_status(self) -> int:
@@ -46,14 +71,14 @@ class Tally:
             return
         for first, *others in self._misused.values():
             if others:
-                terminal.show_error(f"{', '.join(others)}: the same as for {first}")
+                self._screen.show_error(f"{', '.join(others)}: the same as for {first}")
         statuses = self._statuses
         counts = {
             "done": statuses[0],
             "not converged": statuses[NOT_CONVERGED],
             "failed": statuses[FAILED] + statuses[WRONG_USAGE],
         }
-        self.sum_up(counts, f"; {terminal.duration(perf_counter() - self._started)}")
+        self.sum_up(counts, f"; {duration(perf_counter() - self._started)}")
 
     def sum_up(self, counts: dict[str, int], ending: str = "") -> None:
         plan = self._plan
@@ -62,6 +87,6 @@ class Tally:
             "up to date": self._up_to_date,
             f"unrelated file{'s' * (plan.unrelated != 1)} skipped": plan.unrelated,
         }
-        if not plan.flags["quiet"] and (plan.is_batch or self._up_to_date or plan.unrelated):
+        if not plan.batch.quiet and (plan.is_batch or self._up_to_date or plan.unrelated):
             told = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-            terminal.show_note(told + ending)
+            self._screen.show_note(told + ending)

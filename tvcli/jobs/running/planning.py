@@ -11,8 +11,9 @@ from tvcli.files.images.formats import ZARR_SUFFIX
 from tvcli.files.options import STANDARD_STREAM
 from tvcli.files.slice_names import EACH_SLICE, images_in, slice_targets
 from tvcli.files.target import check_writable, is_standard_output, is_store, is_stream, make_folder
-from tvcli.jobs.job import Flags, Job, is_blur_file
+from tvcli.jobs.job import Job
 from tvcli.jobs.running.inputs import Input, find_inputs
+from tvcli.jobs.settings import Batch
 from tvcli.methods import registry
 
 PLACEHOLDER = "{name}"
@@ -23,11 +24,9 @@ _LOSSY_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".gif")
 
 @dataclass(frozen=True)
 class Plan:
-    flags: Flags
-    writes: tuple[str, ...]
-    """The flags that name a file for each input."""
-    reads: tuple[str, ...]
-    """The flags that name further inputs."""
+    batch: Batch
+    template: Job
+    """What every job is told, with {name} still in the names of its files."""
     is_batch: bool
     jobs: Sequence[Job] = ()
     unrelated: int = 0
@@ -35,17 +34,17 @@ class Plan:
 
     def main_output(self, job: Job) -> str:
         """Of a volume that is written slice by slice, the first slice."""
-        output = job.flags["output"] or STANDARD_STREAM
-        return (slice_targets(output, job.flags["slices"][:1]) or [output])[0]
+        output = job.targets.output or STANDARD_STREAM
+        return (slice_targets(output, job.slices[:1]) or [output])[0]
 
     def targets(self, job: Job) -> list[str]:
-        named = [job.flags[name] for name in self.writes if job.flags[name]]
+        named = job.targets.named().values()
         files = [file for target in named for file in _files_of(job, target)]
-        return files if job.flags["output"] else [STANDARD_STREAM, *files]
+        return files if job.targets.output else [STANDARD_STREAM, *files]
 
     def sources(self, job: Job) -> list[str]:
-        files = [os.path.join(job.input, name) for name in job.flags["slices"]] or [job.input]
-        for path in filter(None, job.pick(*self.reads).values()):
+        files = [os.path.join(job.input, name) for name in job.slices] or [job.input]
+        for path in job.further_inputs:
             names = images_in(path) if folders.is_folder(path) else ()
             files += [os.path.join(path, name) for name in names] or [path]
         return files
@@ -55,8 +54,8 @@ class Plan:
         for job in self.jobs:
             for target in (*self.targets(job), *_saved_results(job)):
                 yield job, target
-        if self.flags["report"]:
-            yield None, self.flags["report"]
+        if self.batch.report:
+            yield None, self.batch.report
 
     def is_up_to_date(self, job: Job) -> bool:
         sources, targets = self.sources(job), self.targets(job)
@@ -70,9 +69,9 @@ class Plan:
 
     def output_folders(self) -> list[str]:
         """Those under which tvcli names the files; they are created as needed."""
-        templates = [self.flags[name] for name in self.writes if _is_template(self.flags[name])]
+        templates = filter(_is_template, self.template.targets.named().values())
         found = [os.path.dirname(template.partition(PLACEHOLDER)[0]) for template in templates]
-        return [folder for folder in (self.flags["out_dir"], *found) if folder]
+        return [folder for folder in (self.batch.out_dir, *found) if folder]
 
     def prepare(self) -> None:
         """Create the output folders, and refuse what would fail for every input."""
@@ -80,31 +79,25 @@ class Plan:
             make_folder(folder)
             if not os.access(folder, os.W_OK):
                 raise OutputError(f"cannot write in {folder}: permission denied")
-        for name in (*self.writes, "report"):
-            if self.flags[name] and not _is_template(self.flags[name]):
-                check_writable(self.flags[name])
+        for target in (*self.template.targets.named().values(), self.batch.report):
+            if target and not _is_template(target):
+                check_writable(target)
 
 
-def make_plan(
-    flags: Flags, writes: Sequence[str], reads: Sequence[str], suffix: str | None
-) -> Plan:
+def make_plan(batch: Batch, template: Job) -> Plan:
     """It changes nothing on disk."""
-    inputs = flags["inputs"]
-    plan = Plan(
-        flags,
-        writes=("output", "plot", *writes),
-        reads=(*reads, "blur") if is_blur_file(flags["blur"]) else tuple(reads),
-        is_batch=len(inputs) > 1 or (inputs[0] != STANDARD_STREAM and folders.is_folder(inputs[0])),
-    )
-    written = filter(None, (*plan.output_folders(), flags.get("save_dir")))
-    found, unrelated = find_inputs(flags, set(map(os.path.realpath, written)))
+    inputs = batch.inputs
+    is_batch = len(inputs) > 1 or (inputs[0] != STANDARD_STREAM and folders.is_folder(inputs[0]))
+    plan = Plan(batch, template, is_batch)
+    written = filter(None, (*plan.output_folders(), template.race.save_dir))
+    found, unrelated = find_inputs(batch, template.reading, set(map(os.path.realpath, written)))
     if len(found) == 1 and found[0].slices:
         plan = replace(plan, is_batch=False)
     _check_naming(plan)
-    jobs = [_job(plan, one, suffix) for one in found]
+    jobs = [_job(plan, one) for one in found]
     if not jobs:
-        wanted = "match --glob" if flags["glob"] else "are tables or images"
-        hint = "" if flags["recursive"] else "; --recursive looks in subfolders"
+        wanted = "match --glob" if batch.glob else "are tables or images"
+        hint = "" if batch.recursive else "; --recursive looks in subfolders"
         raise InputError(f"{', '.join(inputs)}: no files there {wanted}{hint}")
     plan = replace(plan, jobs=jobs, unrelated=unrelated)
     _check_distinct(plan)
@@ -115,23 +108,23 @@ def make_plan(
 def saved_name(job: Job, method: str) -> str:
     """Where `compare --save-dir` puts that method's result."""
     stem, suffix = _split_name(job.input)
-    if job.flags["slices"]:
-        return os.path.join(job.flags["save_dir"], f"{stem}-{method}", EACH_SLICE)
+    if job.slices:
+        return os.path.join(job.race.save_dir or "", f"{stem}-{method}", EACH_SLICE)
     suffix = ".tif" if suffix.lower() in _LOSSY_SUFFIXES else suffix.removesuffix(".gz")
-    return os.path.join(job.flags["save_dir"], f"{stem}-{method}{suffix}")
+    return os.path.join(job.race.save_dir or "", f"{stem}-{method}{suffix}")
 
 
 def _saved_results(job: Job) -> list[str]:
-    if not job.flags.get("save_dir"):
+    if not job.race.save_dir:
         return []
-    methods = job.flags["methods"]
+    methods = job.race.methods
     if not methods or registry.AUTO in methods:
-        methods = [method.name for method in registry.METHODS]
+        methods = tuple(method.name for method in registry.METHODS)
     return [file for method in set(methods) for file in _files_of(job, saved_name(job, method))]
 
 
 def _files_of(job: Job, target: str) -> list[str]:
-    return slice_targets(target, job.flags["slices"]) or [target]
+    return slice_targets(target, job.slices) or [target]
 
 
 def _split_name(path: str) -> tuple[str, str]:
@@ -151,46 +144,41 @@ def _is_template(target: str | None) -> bool:
 
 
 def _check_naming(plan: Plan) -> None:
-    flags = plan.flags
-    if flags["output"] and flags["out_dir"]:
+    batch, job = plan.batch, plan.template
+    if job.targets.output and batch.out_dir:
         raise UsageError("give only one of -o and --out-dir")
-    if _is_template(flags["report"]):
+    if _is_template(batch.report):
         raise UsageError(f"--report is one file for all the inputs; leave out {PLACEHOLDER}")
-    is_named = flags["out_dir"] or any(_is_template(flags[name]) for name in plan.writes)
-    if STANDARD_STREAM in flags["inputs"] and (is_named or plan.is_batch):
+    is_named = batch.out_dir or any(map(_is_template, job.targets.named().values()))
+    if STANDARD_STREAM in batch.inputs and (is_named or plan.is_batch):
         raise UsageError("standard input has no name to give an output; use it alone, with -o FILE")
     if not plan.is_batch:
         return
-    if not flags["out_dir"] and not _is_template(flags["output"]):
-        if len(flags["inputs"]) == 2 and not os.path.exists(second := flags["inputs"][1]):
+    if not batch.out_dir and not _is_template(job.targets.output):
+        if len(batch.inputs) == 2 and not os.path.exists(second := batch.inputs[1]):
             raise UsageError(f"there is no input {second}; if it is the output, put -o before it")
         raise UsageError("a folder or several inputs need --out-dir DIR, for their outputs")
-    for name in plan.writes:
-        if flags[name] and not _is_template(flags[name]):
-            flag, example = name.replace("_", "-"), folders.split_suffix(flags[name])[1]
+    for flag, target in job.targets.named().items():
+        if not _is_template(target):
+            example = folders.split_suffix(target)[1]
             raise UsageError(
                 f"--{flag} needs a file for each input: put {PLACEHOLDER} in it, "
                 f"as in --{flag} '{flag}/{PLACEHOLDER}{example}'"
             )
 
 
-def _job(plan: Plan, given: Input, suffix: str | None) -> Job:
+def _job(plan: Plan, given: Input) -> Job:
     stem, own_suffix = _split_name(given.path)
     parent = os.path.dirname(given.below) if given.slices else given.below
     stem = os.path.join(parent, stem)
-    # Without the other inputs, or sending the jobs to workers would take quadratic time.
-    flags = {**plan.flags, "inputs": (given.path,), "slices": given.slices}
-    for flag in (*plan.writes, *plan.reads):
-        if flags[flag]:
-            flags[flag] = flags[flag].replace(PLACEHOLDER, stem)
-    if flags["out_dir"] and given.slices and not suffix:
-        flags["output"] = os.path.join(flags["out_dir"], given.below, EACH_SLICE)
-    elif flags["out_dir"]:
-        ending = suffix or folders.output_suffix(own_suffix)
-        flags["output"] = os.path.join(flags["out_dir"], stem + ending)
-    if flags.get("save_dir") and parent:
-        flags["save_dir"] = os.path.join(flags["save_dir"], parent)
-    return Job(given.path, flags)
+    job = replace(plan.template, input=given.path, slices=given.slices)
+    job = job.renamed(lambda name: name.replace(PLACEHOLDER, stem))
+    if out_dir := plan.batch.out_dir:
+        name = stem + (folders.output_suffix(own_suffix) if job.command == "denoise" else ".csv")
+        if given.slices and job.command == "denoise":
+            name = os.path.join(given.below, EACH_SLICE)
+        job = replace(job, targets=replace(job.targets, output=os.path.join(out_dir, name)))
+    return job.saving_under(lambda folder: os.path.join(folder, parent)) if parent else job
 
 
 def _check_distinct(plan: Plan) -> None:
@@ -230,10 +218,10 @@ def _check_inputs_are_spared(plan: Plan) -> None:
             clash = "holds an input"
         else:
             continue
-        remedy = "another --out-dir" if plan.flags["out_dir"] else "a new name"
+        remedy = "another --out-dir" if plan.batch.out_dir else "a new name"
         if job and target in _saved_results(job):
             remedy = "another --save-dir"
-        elif plan.is_batch and not plan.flags["out_dir"]:
+        elif plan.is_batch and not plan.batch.out_dir:
             remedy = "another folder, or leave earlier outputs out with --glob"
         raise OutputError(f"{target} {clash}, and tvcli never replaces one; pick {remedy}")
 

@@ -24,7 +24,7 @@ Lines = Sequence[dict[str, Any]]
 
 class Report:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._target = plan, plan.flags["report"]
+        self._plan, self._target = plan, plan.batch.report
         self._lines: dict[str, Lines] = {}
         self._earlier: dict[str, Lines] = {}
         self._journalled: dict[str, Lines] = {}
@@ -33,7 +33,7 @@ class Report:
             folder, name = os.path.split(os.path.realpath(self._target))
             journal = os.path.join(folder, f".{name}.journal")
             self._journal = journal if _is_free_for_journal(journal) else None
-            if plan.flags["update"]:
+            if plan.batch.update:
                 self._earlier, self._journalled = _read(self._target), _read(journal)
 
     def earlier_lines(self, job: Job) -> Lines:

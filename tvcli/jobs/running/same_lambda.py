@@ -8,20 +8,19 @@ from statistics import mode
 
 from tvcli.api.denoise import tune_for
 from tvcli.batch.stored_problem import Model, StoredProblem, survey
-from tvcli.cli.terminal import show_warning
 from tvcli.errors import InputError, TvcliError, UsageError, collect_warnings, warn
-from tvcli.files.options import ReadOptions
 from tvcli.files.scratch import scratch_beside
 from tvcli.files.stores.store import Store
 from tvcli.files.stores.stored_document import StoredDocument
 from tvcli.files.target import is_stream
-from tvcli.jobs.job import Flags, Job
+from tvcli.jobs.job import Job
 from tvcli.jobs.memory_needs import open_job, scratch_site
+from tvcli.jobs.running.messages import Screen
 from tvcli.jobs.solving import series_key
 from tvcli.model.posing import pose
 from tvcli.model.problem import Problem
 from tvcli.tuning.sampling import InMemory, Source, mosaics, spread
-from tvcli.tuning.tuner import Tuning
+from tvcli.tuning.tuner import Tuning, tune
 from tvcli.tuning.white import estimate_white
 
 Frames = dict[str | int, list[Problem]]
@@ -33,13 +32,12 @@ _PIXELS_KEPT = 1 << 21
 _ALIKE, _FAR_APART = 1.25, 2  # ratios of σ
 
 
-def shared_strength(jobs: Sequence[Job]) -> Flags:
-    """The flags to change in every job. Up-to-date jobs count too, so a resumed run agrees."""
-    flags = jobs[0].flags
-    for rival in ("n_segments", "add_noise"):
-        if flags.get(rival) is not None:
-            raise UsageError(f"give only one of --same-lambda and --{rival.replace('_', '-')}")
-    if not jobs[0].request().looks_at_noise:
+def shared_tunings(jobs: Sequence[Job], screen: Screen) -> dict[str | int, Tuning]:
+    """Up-to-date jobs count too, so that a resumed run agrees."""
+    if jobs[0].request.n_segments or jobs[0].race.add_noise is not None:
+        rival = "--n-segments" if jobs[0].request.n_segments else "--add-noise"
+        raise UsageError(f"give only one of --same-lambda and {rival}")
+    if not jobs[0].request.looks_at_noise:
         return {}
     if any(is_stream(job.input) for job in jobs):
         raise UsageError("--same-lambda reads inputs twice, so it cannot take a pipe")
@@ -57,16 +55,19 @@ def shared_strength(jobs: Sequence[Job]) -> Flags:
     with collect_warnings() as warnings:
         tunings = {key: _tuned(jobs[0], frames) for key, frames in pooled.items()}
     for warning in warnings:
-        show_warning(f"--same-lambda: {warning}")
-    return {"tunings": tunings} if tunings else {}
+        screen.show_warning(f"--same-lambda: {warning}")
+    return tunings
 
 
 def _tuned(job: Job, frames: list[Problem]) -> Tuning:
     channels = mode(frame.channels for frame in frames)
     frames = [frame for frame in frames if frame.channels == channels]
-    if job.flags["sigma"] is None and frames[0].fidelity == "l2":
+    if job.request.sigma is None and frames[0].fidelity == "l2":
         frames = _with_typical_noise(frames)
-    return tune_for(list(map(InMemory.of, frames)), job.request(), job.recipe())
+    sources = list(map(InMemory.of, frames))
+    if job.command == "compare":  # which takes only λ from the series
+        return tune(sources, job.request, job.recipe.options(), may_weigh=False)
+    return tune_for(sources, job.request, job.recipe)
 
 
 def _sample_series(jobs: Sequence[Job]) -> dict[str, Frames]:
@@ -85,11 +86,11 @@ def _sample_series(jobs: Sequence[Job]) -> dict[str, Frames]:
 
 
 def _sample(job: Job, most_parts: int, pixels: int) -> Frames:
-    with scratch_beside(scratch_site(job.flags["output"])) as scratch:
+    with scratch_beside(scratch_site(job.targets.output)) as scratch:
         store = open_job(job, os.path.join(scratch, "input"))
         stored = None
         if isinstance(store, Store) and store.obstacle is None:
-            document = StoredDocument(store, job.options(ReadOptions))
+            document = StoredDocument(store, job.reading)
             if sum(part.values.size for part in document.parts) > pixels:
                 stored = document
                 os.makedirs(scratch)

@@ -87,7 +87,7 @@ class _System:
 
     def __init__(self, problem: Problem, threads: int) -> None:
         self._problem, self._threads = problem, threads
-        self._laplacian = cosine.laplacian_spectrum(problem)
+        self._laplacian = cosine.laplacian_spectrum(problem.data.shape, problem.gains)
         blur = problem.blur
         self._gram = 1.0 if blur is None else blur.gram_spectrum(problem.grid)
         self._eigenvalues = blur.eigenvalues(problem.grid) if blur and blur.symmetric else None
