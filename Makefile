@@ -43,7 +43,8 @@ sanitize:
 	cd $(SANITIZED)/lib && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		$(CURDIR)/$(TEST)/python -m pytest --quiet --capture=sys -p no:cacheprovider \
-		--import-mode=append $(addprefix $(CURDIR)/tests/test_,kernels.py path_methods.py multilevel.py)
+		--import-mode=append \
+		$(addprefix $(CURDIR)/tests/,kernels methods/test_path_methods.py methods/chan_chen)
 
 bench:
 	$(PYTHON) -m venv --clear .venv-bench

@@ -1,28 +1,28 @@
 """Runs `denoise` on one file, in tiles or in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tvcli.batch.executors import InProcess
 from tvcli.cli.denoise import command
+from tvcli.cli.launch import job_from
 from tvcli.errors import collect_warnings
-from tvcli.jobs.denoise import denoise_file
-from tvcli.jobs.job import Job
-from tvcli.jobs.memory_needs import denoise_if_large
+from tvcli.jobs.routing import do_in_memory, tile_if_large
 
 
 def job_for(source, target, *flags):
     arguments = [str(word) for word in (source, "-o", target, "--threads", 1, *flags)]
-    flags = command.make_context("denoise", arguments).params
-    return Job(str(source), {"slices": None, **flags})
+    job = job_from("denoise", command.make_context("denoise", arguments).params)
+    return replace(job, input=str(source))
 
 
 def tiled(source, target, *flags, memory=256 << 10, executor=None, progress=lambda share: None):
     """`memory` is in bytes, and may be less than the flag allows, to keep the arrays small."""
-    job = job_for(source, target, *flags)
-    job.flags["memory"] = memory
+    job = replace(job_for(source, target, *flags), memory=memory)
     with collect_warnings() as warnings:
-        outcome = denoise_if_large(job, progress, executor or InProcess())
+        outcome = tile_if_large(job, progress, executor or InProcess())
     if outcome is not None:
         outcome.warnings = warnings
     return outcome
@@ -30,7 +30,7 @@ def tiled(source, target, *flags, memory=256 << 10, executor=None, progress=lamb
 
 def in_memory(source, target, *flags):
     with collect_warnings() as warnings:
-        outcome = denoise_file(job_for(source, target, *flags), lambda share: None)
+        outcome = do_in_memory(job_for(source, target, *flags), lambda share: None)
     outcome.warnings = warnings
     return outcome
 

@@ -222,12 +222,11 @@ def test_lack_of_disk(tmp_path, monkeypatch):
 def test_a_small_png_is_let_through_without_numpy(tmp_path):
     Image.fromarray(scene(GREY, "u1")).save(tmp_path / "in.png")
     script = (
-        "import sys; from tvcli.cli.denoise import command; from tvcli.jobs.job import Job\n"
-        "from tvcli.jobs.memory_needs import denoise_if_large\n"
-        "job = Job(sys.argv[1], command.make_context('denoise', sys.argv[1:]).params)\n"
-        "print(denoise_if_large(job, print, None), 'numpy' in sys.modules)"
+        "import sys; from tvcli.jobs.job import Job\n"
+        "from tvcli.jobs.routing import tile_if_large\n"
+        "print(tile_if_large(Job('denoise', sys.argv[1]), print, None), 'numpy' in sys.modules)"
     )
-    arguments = [sys.executable, "-c", script, tmp_path / "in.png", "-o", tmp_path / "out.png"]
+    arguments = [sys.executable, "-c", script, tmp_path / "in.png"]
     assert subprocess.check_output(arguments, text=True) == "None False\n"
 
 

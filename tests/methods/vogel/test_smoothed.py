@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.test_methods_against_oracle import CASES, blocks, pose
+from tests.methods.test_against_oracle import CASES, blocks, pose
 from tvcli.errors import UsageError
 from tvcli.methods import driver, registry
 from tvcli.methods.protocol import Options

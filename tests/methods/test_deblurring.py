@@ -4,7 +4,6 @@ import io
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +12,8 @@ from scipy import ndimage
 from skimage import data
 
 import tvcli
+from tests.conftest import SAMPLES
 from tests.oracle import Oracle
-
-SAMPLES = Path(__file__).parent.parent / "sample_data"
 
 
 def noisy(values, sigma=0.01):

@@ -12,10 +12,8 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose
 from PIL import Image
 
+from tests.conftest import SAMPLES
 from tvcli.cli.main import tvcli
-from tvcli.jobs.outputs import layers as path_outputs
-
-SAMPLES = Path(__file__).parent.parent / "sample_data"
 
 
 @pytest.fixture(autouse=True)
@@ -80,7 +78,9 @@ def test_wrong_usage(command, flags, words):
 
 
 def test_a_terminal_gets_a_short_table_with_marks(monkeypatch):
-    monkeypatch.setattr(path_outputs, "is_for_a_person", lambda job: True)
+    monkeypatch.setattr(
+        "click.testing._NamedTextIOWrapper.isatty", lambda stream: stream.name == "<stdout>"
+    )
     for command, mark in ("path", "← automatic λ"), ("scales", "← peak"):
         shown = run(command, SAMPLES / "pulses_noisy.csv").stdout
         assert mark in shown

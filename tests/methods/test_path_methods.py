@@ -234,7 +234,7 @@ def test_a_signal_handler_can_stop_a_kernel(method, fidelity, monkeypatch):
     """The handler raises only once it sees the kernel's output half written."""
     problem = pose(np.random.default_rng(0).normal(size=400_000), fidelity=fidelity)
     closing = np.full(len(problem.data), -1, np.int32)
-    module = "marching" if method is marching else "hyperplanes"
+    module = "yip_park.marching" if method is marching else "moon_asaki._hyperplanes"
     monkeypatch.setattr(f"tvcli.methods.{module}.all_open", lambda runs: closing)
 
     def interrupt(*_):

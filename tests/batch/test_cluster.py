@@ -14,9 +14,10 @@ import pytest
 from click.testing import CliRunner
 
 from tests.program import environment, files_in, noisy_png, report_lines, run, start, wait_for
-from tvcli.batch.executors import Lost, open_executor
+from tvcli.batch.executors import Lost
 from tvcli.cli.main import tvcli as main
 from tvcli.errors import InputError
+from tvcli.jobs.running.dispatch import open_executor
 
 distributed = pytest.importorskip("distributed")
 

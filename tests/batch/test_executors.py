@@ -4,8 +4,9 @@ import signal
 import psutil
 import pytest
 
-from tvcli.batch.executors import Lost, open_executor
+from tvcli.batch.executors import Lost
 from tvcli.errors import InputError
+from tvcli.jobs.running.dispatch import open_executor
 
 
 def square(number):

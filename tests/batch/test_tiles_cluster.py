@@ -7,10 +7,10 @@ import numpy as np
 import psutil
 import pytest
 
+from tests.batch.test_cluster import address, distributed  # noqa: F401
 from tests.program import run, start, wait_for
-from tests.test_cluster import address, distributed  # noqa: F401
 from tests.tiled import scene, tiled
-from tvcli.batch.executors import open_executor
+from tvcli.jobs.running.dispatch import open_executor
 
 
 def test_a_worker_killed_midway_changes_nothing(address, tmp_path):  # noqa: F811
