@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from tvcli.api import metrics
 from tvcli.api.comparison import Comparison, Run
+from tvcli.api.frames import warn_of_surprises
 from tvcli.api.timed_run import Trial
-from tvcli.errors import InputError, UsageError, warn
+from tvcli.errors import InputError, UsageError, naming_keywords, warn
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
 from tvcli.methods.recipe import Recipe
@@ -29,6 +30,7 @@ from tvcli.tuning.tuner import tune
 _SHARED_SECONDS = 30.0
 
 
+@naming_keywords
 def compare(
     array: ArrayLike,
     lam: float | Literal["auto"] = "auto",
@@ -69,6 +71,7 @@ def compare(
         **model: `beta` or `huber` goes to the methods that accept it. If that is all of them, the
             reference is smoothed too.
     """
+    warn_of_surprises(array, model)
     options = Recipe(tol, max_iter, timeout, threads, settings).options()
     request = Request(lam, sigma, rule, noise, strength, scale, n_segments)
     l1_implied_by = request.l1_implied_by

@@ -39,7 +39,7 @@ class Run:
     """With `values` and `history`; None if the method failed."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     runs: tuple[Run, ...]
     """Those within the tolerance of the reference, fastest first; then the rest, nearest first."""
@@ -56,6 +56,10 @@ class Comparison:
     """That of PSNR and SSIM; None if the truth is not known."""
     data_psnr: float = math.nan
     data_ssim: float = math.nan
+
+    def __repr__(self) -> str:
+        first = self.runs[0].method
+        return f"<Comparison: {len(self.runs)} methods at λ = {self.lam:.4g}; {first} first>"
 
     @property
     def lam(self) -> float:

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from time import perf_counter
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 from numpy.typing import ArrayLike
 
-from tvcli.errors import UsageError
+from tvcli.api.frames import by_column, is_table, labels_of, warn_of_surprises
+from tvcli.errors import UsageError, naming_keywords
 from tvcli.methods import registry
 from tvcli.methods.driver import Checkpoint, share_done, solve, warn_unless_converged
 from tvcli.methods.recipe import Recipe
 from tvcli.methods.reference import Yardstick, solve_tightly
 from tvcli.methods.refit import refitted
+from tvcli.model.labelled import Signal
 from tvcli.model.posing import ModelKeywords, Posed, pose
 from tvcli.model.result import Result
 from tvcli.model.terms import DEFAULT_TOL, Feature, NoiseModel, Rule, Status
@@ -21,6 +23,7 @@ from tvcli.tuning.sampling import InMemory, Source, corner_of
 from tvcli.tuning.tuner import Tuning, tune
 
 
+@naming_keywords
 def denoise(
     array: ArrayLike,
     lam: float | Literal["auto"] = "auto",
@@ -46,7 +49,8 @@ def denoise(
     """Minimise F(Ku − f) + λ Σ φ(|∇u|) for a signal, an image or a volume f.
 
     Args:
-        array: The data, which is never changed. NaN marks a missing sample.
+        array: The data, which is never changed. NaN marks a missing sample. Of a DataFrame with
+            named columns, each numeric column is solved as a signal.
         lam: Larger is smoother; for `l2` it is in the data's units. "auto" applies `rule` to the
             noise level `sigma`, which is estimated unless given.
         noise: "auto" measures how the noise depends on the level and how it is correlated;
@@ -70,12 +74,25 @@ def denoise(
         UsageError: The options are wrong.
         InputError: The data is not a finite array of one to three axes.
     """
-    started = perf_counter()
     request = Request(lam, sigma, rule, noise, strength, scale, n_segments)
     recipe = Recipe(tol, max_iter, timeout, threads, settings, method, refit, fill, history)
-    posed = pose(array, request.l1_implied_by, **model)
-    tuning = tune_for([InMemory.of(posed.problem)], request, recipe, progress)
-    return replace(solve_tuned(posed, tuning, recipe, progress), seconds=perf_counter() - started)
+
+    def solve_one(data: Any, weights: Any) -> Result:
+        started = perf_counter()
+        warn_of_surprises(data, model)
+        keywords: ModelKeywords = {**model, "weights": weights}
+        posed = pose(data, request.l1_implied_by, **keywords)
+        tuning = tune_for([InMemory.of(posed.problem)], request, recipe, progress)
+        result, signal = solve_tuned(posed, tuning, recipe, progress), None
+        if result.values.ndim == 1 and result.status in (Status.EXACT, Status.LOCAL):
+            given = posed.problem.data if posed.given is None else posed.given
+            signal = Signal(given, posed.problem.weights)
+        seconds = perf_counter() - started
+        return replace(result, seconds=seconds, _labels=labels_of(data), _signal=signal)
+
+    if is_table(array, model):
+        return by_column(array, model.get("weights"), solve_one)
+    return solve_one(array, model.get("weights"))
 
 
 def tune_for(

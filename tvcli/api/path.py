@@ -1,8 +1,8 @@
 """`tvcli.path`."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Unpack
@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tvcli.api.sampled_path import Grid, Sweep, grid_points, misfit_and_tv
-from tvcli.errors import UsageError
+from tvcli.api.frames import warn_of_surprises
+from tvcli.api.sampled_path import Grid, SampledPath, grid_points, misfit_and_tv
+from tvcli.errors import UsageError, naming_keywords
 from tvcli.methods import registry
 from tvcli.methods.declaration import Method
 from tvcli.methods.protocol import Options
@@ -54,8 +55,8 @@ class Path:
     iterations: int
     seconds: float
     posed: Posed
-    _source: Trace | Sweep
-    _choose: Callable[[], Tuning] = field(default=lambda: Tuning(0.0))
+    _source: Trace | SampledPath
+    _choose: Callable[[], Tuning] | None = None
 
     def __repr__(self) -> str:
         rows = f"{len(self.lambdas)} {'sampled ' * self.sampled}rows"
@@ -63,24 +64,28 @@ class Path:
 
     @property
     def sampled(self) -> bool:
-        return isinstance(self._source, Sweep)
+        return isinstance(self._source, SampledPath)
 
     @property
     def converged(self) -> bool:
         return self.status.succeeded
 
+    @cached_property
+    def _tuning(self) -> Tuning:
+        return self._choose() if self._choose else Tuning(0.0)
+
     @property
     def lam(self) -> float:
         """The automatic choice. It is found when first asked for."""
-        return self._choose().lam
+        return self._tuning.lam
 
     @property
     def sigma(self) -> float | None:
-        return self._choose().sigma
+        return self._tuning.sigma
 
     @property
     def noise(self) -> Mapping[str, Any] | None:
-        return self._choose().record
+        return self._tuning.record
 
     def at(self, lam: float, fill: bool = False) -> Array:
         """The solution, in the input's shape; NaN where that was NaN, unless `fill`."""
@@ -100,11 +105,13 @@ class Path:
         layers = [self.posed.original(), *map(self.at, sorted(set(lambdas)))]
         return [*(finer - coarser for finer, coarser in pairwise(layers)), layers[-1].copy()]
 
+    @naming_keywords
     def lambda_for_segments(self, segments: int) -> float:
         """A λ for the least smoothed solution with that many segments."""
         trace = self._trace("--n-segments")
         return lambda_in(trace, self.posed.problem, count("--n-segments", segments))
 
+    @naming_keywords
     def merges(self) -> Columns:
         """Each jump of the data, the most persistent first.
 
@@ -131,11 +138,12 @@ class Path:
         return pd.DataFrame(self.columns())
 
     def _trace(self, flag: str) -> Trace:
-        if isinstance(self._source, Sweep):
+        if isinstance(self._source, SampledPath):
             raise needs_exact_path(flag)
         return self._source
 
 
+@naming_keywords
 def path(
     array: ArrayLike,
     *,
@@ -167,12 +175,13 @@ def path(
         UsageError: The options are wrong.
         InputError: The data is not a finite array of one to three axes.
     """
+    warn_of_surprises(array, model)
     options = Recipe(tol, max_iter, timeout, threads, settings).options()
     posed = pose(array, **model).detached()
     request = Request(sigma=sigma, rule=rule, noise=noise, strength=strength)
-    choose = cache(partial(tune, [InMemory.of(posed.problem)], request, options, may_weigh=False))
-    if request != Request():
-        choose()  # so that a mistake in them is refused before the work
+    choose = partial(tune, [InMemory.of(posed.problem)], request, options, may_weigh=False)
+    if request != Request():  # so that a mistake in it is refused before the work
+        choose = partial(replace, choose())
     solver = choose_method(posed.problem, method, grid)
     if grid is None and solver.traces_path:
         return replace(traced(posed, solver, options), _choose=choose)
@@ -214,7 +223,7 @@ def swept(
     progress: Callable[[float], None] | None,
 ) -> Path:
     started = perf_counter()
-    sweep = Sweep(posed.problem, method, options)
+    sweep = SampledPath(posed.problem, method.name, options)
     sweep.run(lambdas, open_ended, progress or (lambda share: None))
     lambdas, segments, tv, misfit = np.array(sweep.rows).T
     return Path(

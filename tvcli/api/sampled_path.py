@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from tvcli.errors import UsageError, warn
-from tvcli.methods.declaration import Method
+from tvcli.methods import registry
 from tvcli.methods.driver import solve, warn_unless_converged
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model import operators
@@ -62,9 +62,9 @@ def misfit_and_tv(problem: Problem, values: Array) -> tuple[float, float]:
 
 
 @dataclass(eq=False)
-class Sweep:
+class SampledPath:
     problem: Problem
-    method: Method
+    method: str
     options: Options
     rows: list[tuple[float, float, float, float]] = field(default_factory=list)
     """λ, segments (NaN unless the method makes exactly flat ones), TV and misfit."""
@@ -84,7 +84,7 @@ class Sweep:
             result, last = self._solve(lam, start)
             start = last if lam else None
             misfit, tv = misfit_and_tv(self.problem, result.values)
-            is_exact = self.method.max_iter is None
+            is_exact = registry.find(self.method).max_iter is None
             segments = len(segment_starts(result.values)) if is_exact else math.nan
             self.rows.append((lam, segments, tv, misfit))
             progress(done / len(lambdas))
@@ -114,7 +114,7 @@ class Sweep:
 
     def _solve(self, lam: float, start: Iterate | None) -> tuple[Result, Iterate]:
         problem, options = replace(self.problem, lam=lam), replace(self.options, start=start)
-        result, last = solve(problem, self.method, options)
+        result, last = solve(problem, registry.find(self.method), options)
         self.results.append(replace(result, values=np.empty(0)))
         if (len(self._kept) + 1) * result.values.nbytes <= _KEPT_BYTES:
             self._kept[lam] = result.values.copy()

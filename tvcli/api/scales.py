@@ -1,16 +1,17 @@
 """`tvcli.scales`."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tvcli.api.frames import warn_of_surprises
 from tvcli.api.path import Columns, Path, choose_method, swept, traced
 from tvcli.api.peaks import Peak, Spectrum, spectrum_of
 from tvcli.api.sampled_path import Grid, grid_points, unresolved
-from tvcli.errors import UsageError
+from tvcli.errors import UsageError, naming_keywords
 from tvcli.methods import registry
 from tvcli.methods.recipe import Recipe
 from tvcli.model.arguments import number
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _POINTS_PER_DECADE = 12
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Signature:
     """How the `l1` solution loses variation as ever wider features are removed."""
 
@@ -33,13 +34,17 @@ class Signature:
     """The dominant scales, the strongest first."""
     last_scale: float
     """Where the solution last changes."""
-    scales: Array = field(repr=False)
+    scales: Array
     """In samples: 0 and each scale at which the solution changes; if sampled, the grid."""
-    drop: Array = field(repr=False)
+    drop: Array
     """The TV that is lost at each."""
-    spectrum: Spectrum = field(repr=False)
+    spectrum: Spectrum
     path: Path
     """The same rows by λ, with `tv`, `misfit`, `sampled`, and how they were solved."""
+
+    def __repr__(self) -> str:
+        peaks = ", ".join(f"{peak.scale:.4g}" for peak in self.peaks) or "none"
+        return f"<Signature: {len(self.scales)} scales up to {self.last_scale:.4g}; peaks: {peaks}>"
 
     def at(self, scale: float, fill: bool = False) -> Array:
         """The data without its features up to and including this width."""
@@ -69,6 +74,7 @@ class Signature:
         return scale / 2
 
 
+@naming_keywords
 def scales(
     array: ArrayLike,
     *,
@@ -95,6 +101,7 @@ def scales(
         UsageError: The options are wrong.
         InputError: The data is not a finite array of one to three axes.
     """
+    warn_of_surprises(array, model)
     options = Recipe(tol, max_iter, timeout, threads, settings).options()
     posed = pose(array, "scales", **model).detached()
     problem = posed.problem

@@ -1,5 +1,7 @@
 """The flat pieces of a denoised signal."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,3 +37,20 @@ def refit_segments(problem: Problem, values: Array) -> Array:
     means = segment_means(problem.data, problem.weights, starts)
     means = np.where(np.isnan(means), values[starts], means)
     return np.repeat(means, np.diff(starts, append=len(values)))
+
+
+def segment_table(data: Array, weights: Array | None, values: Array) -> dict[str, NDArray[Any]]:
+    """`start`, `end`, `length`, `value` and the data's `mean`. NaN marks a missing sample."""
+    seen = np.flatnonzero(~np.isnan(values))
+    weights = np.where(np.isnan(data[seen]), 0.0, 1.0 if weights is None else weights[seen])
+    starts = segment_starts(values[seen])
+    # A gap belongs to the segment before it, so that the segments cover every row.
+    first = np.append(0, seen[starts[1:]])
+    last = np.append(first[1:], len(values)) - 1
+    return {
+        "start": first,
+        "end": last,
+        "length": last - first + 1,
+        "value": values[seen[starts]],
+        "mean": segment_means(np.nan_to_num(data[seen]), weights, starts),
+    }

@@ -40,16 +40,15 @@ class Source(Protocol):
 @dataclass(frozen=True, eq=False)
 class InMemory:
     grid: tuple[int, ...]
-    pose: Callable[[], Posed | Problem]
-    """Called for each crop, and so never for a source that is passed over."""
+    whole: Problem | Callable[[], Posed]
+    """A function is called for each crop, and so never for a source that is passed over."""
 
     @classmethod
     def of(cls, problem: Problem) -> "InMemory":
-        return cls(problem.grid, lambda: problem)
+        return cls(problem.grid, problem)
 
     def crop(self, window: Window) -> Problem:
-        posed = self.pose()
-        problem = posed.problem if isinstance(posed, Posed) else posed
+        problem = self.whole if isinstance(self.whole, Problem) else self.whole().problem
         where = (slice(None),) * (problem.data.ndim - problem.ndim) + window
         if problem.data[where].shape == problem.data.shape:
             return problem
