@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from tvcli.errors import OutputError
 from tvcli.files.options import STANDARD_STREAM
-from tvcli.files.scratch import scratch_beside as scratch_beside
+from tvcli.files.scratch import scratch_beside
 from tvcli.stopping import on_stop
 
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")

@@ -14,13 +14,13 @@ from tvcli.api.compare import compare
 from tvcli.api.comparison import Comparison
 from tvcli.errors import InputError, OutputError, TvcliError, warn
 from tvcli.files.document import Document, Part
-from tvcli.files.figures import write_figure
 from tvcli.files.folders import is_folder
 from tvcli.files.formats import check_target, read_document, write_document
 from tvcli.files.options import STANDARD_STREAM, WriteOptions
 from tvcli.files.slices import read_slices
 from tvcli.files.target import make_folder
 from tvcli.jobs.job import NOT_CONVERGED, Job, Outcome, Progress, ShortTable, duration
+from tvcli.jobs.outputs.figures import write_figure
 from tvcli.jobs.outputs.summary import (
     describe_data,
     describe_noise,

@@ -76,9 +76,9 @@ def _write(
     if is_withheld(job, (result.converged for result in results.values())):
         return
     if targets.segments:
-        write_segments(targets.segments, results)
+        write_segments(targets.segments, results, job.writing.digits)
     if targets.plot:
-        from tvcli.jobs.outputs.figure import write_before_and_after
+        from tvcli.jobs.outputs.before_and_after import write_before_and_after
 
         write_before_and_after(targets.plot, job, document, results, tunings)
     # Last, so that the main output's presence means that all the others are there.

@@ -10,6 +10,7 @@ from tvcli.files.document import Part
 from tvcli.files.options import STANDARD_STREAM
 from tvcli.jobs.job import Job, Outcome, Progress, ShortTable
 from tvcli.jobs.outputs import layers as outputs
+from tvcli.jobs.outputs.figures import write_figure
 from tvcli.jobs.outputs.summary import describe_data, describe_ending, describe_strength
 from tvcli.jobs.outputs.tables import write_by_part
 from tvcli.jobs.solving import is_withheld, solvable_parts
@@ -92,7 +93,6 @@ def _write_extras(job: Job, paths: dict[Part, Path], asked: dict[Part, Sequence[
     if job.targets.merges:
         write_by_part(job.targets.merges, {part: _merges(part, paths[part]) for part in paths})
     if job.targets.plot:
-        from tvcli.files.figures import write_figure
         from tvcli.plots.path import fan_and_tradeoff
 
         panels = [(outputs.subject(job, part), paths[part], asked[part]) for part in paths]

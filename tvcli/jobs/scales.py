@@ -12,6 +12,7 @@ from tvcli.files.document import Part
 from tvcli.files.options import STANDARD_STREAM
 from tvcli.jobs.job import Job, Outcome, Progress, ShortTable
 from tvcli.jobs.outputs import layers as outputs
+from tvcli.jobs.outputs.figures import write_figure
 from tvcli.jobs.outputs.summary import describe_data, describe_ending
 from tvcli.jobs.outputs.tables import write_by_part
 from tvcli.jobs.solving import is_withheld, solvable_parts
@@ -118,7 +119,6 @@ def _write_extras(job: Job, signatures: dict[Part, Signature]) -> None:
         }
         outputs.write_layers(job.targets.bands, layers)
     if job.targets.plot:
-        from tvcli.files.figures import write_figure
         from tvcli.plots.scales import signature_and_data
 
         panels = [

@@ -27,7 +27,7 @@ def check_has_segments(job: Job, part: Part) -> None:
         )
 
 
-def write_segments(target: str, results: Mapping[Part, Result]) -> None:
+def write_segments(target: str, results: Mapping[Part, Result], digits: int | None) -> None:
     tables = []
     for part, result in results.items():
         found = segment_table(part.values.astype(np.float64), part.weights, result.values)
@@ -44,4 +44,4 @@ def write_segments(target: str, results: Mapping[Part, Result]) -> None:
             table["start_time"] = [part.time.labels[index] for index in first]
             table["end_time"] = [part.time.labels[index] for index in last]
         tables.append(table)
-    write_stacked(target, tables)
+    write_stacked(target, tables, digits)

@@ -48,18 +48,18 @@ def write_history(target: str, results: Mapping[Part, Iterable[Result]]) -> None
     write_by_part(target, tables)
 
 
-def write_stacked(target: str, tables: Sequence[Table]) -> None:
+def write_stacked(target: str, tables: Sequence[Table], digits: int | None = None) -> None:
     from tvcli.files.tables import write_columns
 
     if len(tables) == 1:
-        write_columns(target, tables[0])
+        write_columns(target, tables[0], digits=digits)
         return
     columns: dict[str, list[object]] = {name: [] for table in tables for name in table}
     for table in tables:
         for name, column in columns.items():
             cells = table.get(name, [None] * _length(table))
             column += cells.tolist() if isinstance(cells, np.ndarray) else cells
-    write_columns(target, columns)
+    write_columns(target, columns, digits=digits)
 
 
 def _length(table: Table) -> int:

@@ -3,10 +3,10 @@
 from contextlib import closing
 
 from tvcli.errors import collect_warnings
-from tvcli.files.figures import check_figure_target
 from tvcli.files.scratch import remove_abandoned
 from tvcli.jobs.job import WRONG_USAGE, Job
 from tvcli.jobs.memory_needs import scratch_site
+from tvcli.jobs.outputs.figures import check_figure_target
 from tvcli.jobs.running.dispatch import outcomes
 from tvcli.jobs.running.messages import Announcer, Screen
 from tvcli.jobs.running.planning import Plan, make_plan

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from tvcli.files.document import Document, Part
-from tvcli.files.figures import write_figure
 from tvcli.files.images.image_document import ImageDocument
 from tvcli.jobs.job import Job
+from tvcli.jobs.outputs.figures import write_figure
 from tvcli.jobs.outputs.summary import describe_strength
 from tvcli.model.result import Result
 from tvcli.plots.denoise import MOST_PANELS, Panel, before_and_after, end_to_end
