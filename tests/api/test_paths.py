@@ -114,7 +114,7 @@ def test_an_unconverged_sweep_says_so():
 
 @pytest.mark.parametrize("grid", [1, 10**6, (3, 1), (0, 1), (1, 2, 2.5), (1,), "many"])
 def test_a_bad_grid_is_refused(grid):
-    with pytest.raises(UsageError, match="^grid"):
+    with pytest.raises(UsageError, match=r"^grid"):
         tvcli.path([1, 2, 3], grid=grid)
 
 

@@ -59,12 +59,8 @@ def bytes_needed(job: Job, found: "Store | Indivisible") -> int:
     from tvcli.files.images.layout import select_parts
 
     pages = found.picture.pages
-    solving = 0
-    for part in select_parts(pages, job.reading.stack):
-        plane = pages[part.pages[0]].pixels.shape[:2]
-        grid = (len(part.pages), *plane) if len(part.pages) > 1 else plane
-        channels = part.samples.stop - part.samples.start
-        solving = max(solving, part_bytes(job, grid, channels))
+    parts = select_parts(pages, job.reading.stack)
+    solving = max(part_bytes(job, part.grid, part.channels) for part in parts)
     sizes = [math.prod(page.pixels.shape) for page in pages]
     return file_bytes(sum(sizes), max(page.pixels.itemsize for page in pages), max(sizes), solving)
 
