@@ -98,6 +98,7 @@ class Job:
             "p": model.p,
             "boundary": model.boundary,
             "blur": self._blur,
+            "edges": model.edges,
             "weights": part.weights,
             "spacing": model.spacing or part.spacing,
             "channel_axis": -1 if part.color else None,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from tvcli.model.terms import Boundary, Color, Fidelity, Norm
+from tvcli.model.terms import Boundary, Color, Edges, Fidelity, Norm
 
 Command = Literal["denoise", "path", "scales", "compare"]
 
@@ -16,6 +16,7 @@ class Model:
     color: Color | None = None
     spacing: tuple[float, ...] | None = None
     blur: str | None = None
+    edges: Edges | None = None
     beta: float | None = None
     huber: float | None = None
     p: float | None = None

@@ -68,7 +68,7 @@ def solve(
         max_iter=options.max_iter or method.max_iter,
     )
     algorithm = method.load().iterate
-    bulk = None if method.max_iter is None else find_bulk(problem)
+    bulk = None if method.max_iter is None or problem.penalty != "tv" else find_bulk(problem)
     is_swamped = bulk is not None and bulk.is_swamped(problem)
     if method.needs_smoothing and Feature.PLAIN in problem.features:
         span = bulk.span if bulk and is_swamped else problem.span
@@ -86,9 +86,13 @@ def solve(
             iteration += iterate.steps
             if problem.as_returned is not None and problem.lam:
                 iterate = iterate.moved_to(problem.as_returned(iterate.values))
-            certificate = certify(
-                problem, iterate.values, iterate.dual, options.threads, None, iterate.fit_dual, cap
-            )
+            values, dual = iterate.values, iterate.dual
+            if iterate.certifier is None:
+                certificate = certify(
+                    problem, values, dual, options.threads, None, iterate.fit_dual, cap
+                )
+            else:
+                certificate = iterate.certifier(values, dual)
             checkpoint = Checkpoint(iterate, certificate, iteration, perf_counter() - started)
             if observe is not None:
                 observe(checkpoint)

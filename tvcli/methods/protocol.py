@@ -5,7 +5,7 @@ iterate, sends the certificate back, and alone decides when to stop. A method th
 stalled.
 """
 
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +14,9 @@ from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.terms import DEFAULT_TOL, Status
 
 _UPDATES_PER_BATCH = 5_000_000  # a fraction of a second in NumPy, so that a timeout is kept
+
+Certifier = Callable[[Floats, Any], Certificate]
+"""From the values and the dual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,8 @@ class Iterate:
     """Further columns for the history."""
     fit_dual: Array | None = None
     """With `l1` and blur, a q with |q| ≤ w that nearly solves Kᵀq = div p."""
+    certifier: Certifier | None = None
+    """For a penalty other than TV, the model's proof for the pieces or the graph in use."""
 
     def moved_to(self, values: Array) -> "Iterate":
         """With other values, and the dual in their precision."""

@@ -13,7 +13,7 @@ from tvcli.errors import InputError, UsageError
 from tvcli.kernels.grids import MAX_CHANNELS
 from tvcli.model.arguments import LARGEST, number, one_of
 from tvcli.model.problem import Array, Floats, Problem
-from tvcli.model.terms import Boundary, Color, Fidelity, Norm
+from tvcli.model.terms import Boundary, Color, Edges, Fidelity, Norm
 
 # Luminance, red against blue, and green against both. It is orthonormal, so it keeps the l2
 # misfit, and white noise stays white.
@@ -34,6 +34,7 @@ class ModelKeywords(TypedDict, total=False):
     p: float | None
     boundary: Boundary
     blur: str | ArrayLike | None
+    edges: Edges | None
     weights: ArrayLike | None
     spacing: float | Sequence[float] | None
     channel_axis: int | None
@@ -106,6 +107,7 @@ def pose(
     p: float | None = None,
     boundary: Boundary = "free",
     blur: str | ArrayLike | None = None,
+    edges: Edges | None = None,
     weights: ArrayLike | None = None,
     spacing: float | Sequence[float] | None = None,
     channel_axis: int | None = None,
@@ -115,6 +117,7 @@ def pose(
     for keyword in unknown:
         raise TypeError(f"unexpected keyword argument '{keyword}'")
     one_of("--tv", tv, Norm)
+    one_of("--edges", edges or "auto", Edges)
     one_of("--boundary", boundary, Boundary)
     if sum(given is not None for given in (beta, huber, p)) > 1:
         raise UsageError("give only one of --beta, --huber and --p")

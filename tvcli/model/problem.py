@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.model.terms import Boundary, Feature, Fidelity, Norm
+from tvcli.model.terms import Boundary, Feature, Fidelity, Norm, Penalty
 
 if TYPE_CHECKING:
     from tvcli.model.blur import Blur
@@ -47,6 +47,9 @@ class Problem:
     """Whether the channels share one gradient norm."""
     channel_gains: tuple[float, ...] = (1.0,)
     """One factor for each channel's gradient."""
+    penalty: Penalty = "tv"
+    positions: Array | None = None
+    """Of a signal's samples, if they are uneven. Only `linear` and `quadratic` depend on them."""
     as_returned: Callable[[Floats], Array] | None = None
     """Applies to a solution the rounding that it will meet on its way to the caller."""
 
@@ -70,12 +73,15 @@ class Problem:
             Feature.COLOR: self.channels > 1,
             Feature.WEIGHTS: self.weights is not None,
             Feature.ANISOTROPIC: self.tv == "anisotropic" and self.ndim > 1,
-            Feature.PLAIN: not (self.beta or self.huber or self.p < 1),
+            Feature.PLAIN: not (self.beta or self.huber or self.p < 1 or self.penalty != "tv"),
             Feature.BETA: self.beta > 0,
             Feature.HUBER: self.huber > 0,
             Feature.CONCAVE: self.p < 1,
             Feature.BLUR: self.blur is not None,
             Feature.FIXED_ENDS: self.boundary == "fixed",
+            Feature.LINEAR: self.penalty == "linear",
+            Feature.QUADRATIC: self.penalty == "quadratic",
+            Feature.NONLOCAL: self.penalty == "nonlocal",
         }
         return frozenset(feature for feature, present in traits.items() if present)
 

@@ -8,6 +8,10 @@ Norm = Literal["isotropic", "anisotropic"]
 Boundary = Literal["free", "fixed"]
 Color = Literal["opponent", "coupled", "separate"]
 Rule = Literal["sure", "discrepancy", "steps"]
+Penalty = Literal["tv", "linear", "quadratic", "nonlocal"]
+PenaltyChoice = Literal[Penalty, "auto"]
+Steps = Literal["all", "major"]
+Edges = Literal["auto", "mirror", "open"]
 NoiseModel = Literal["auto", "white", "poisson"]
 
 DEFAULT_TOL = 1e-4
@@ -31,6 +35,9 @@ class Feature(StrEnum):
     CONCAVE = "--p below 1"
     BLUR = "--blur"
     FIXED_ENDS = "fixed ends"
+    LINEAR = "--penalty linear"
+    QUADRATIC = "--penalty quadratic"
+    NONLOCAL = "--penalty nonlocal"
 
 
 class Status(StrEnum):

@@ -150,6 +150,13 @@ model = together(
     ),
     option(
         Section.MODEL,
+        "--edges",
+        type=click.Choice(get_args(terms.Edges)),
+        help="What was blurred in from outside the frame: the picture's mirror image, or an unseen "
+        "scene, which is solved for too (open). The default is auto, but mirror with --lambda.",
+    ),
+    option(
+        Section.MODEL,
         "--beta",
         type=values.POSITIVE,
         metavar="B",
