@@ -18,7 +18,7 @@ from tvcli.files.images.painting import hidden_in, values_of
 from tvcli.files.images.picture import Notes, Page
 from tvcli.files.images.planes import Plane
 from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.stores.store import Store
+from tvcli.files.stores.store import Pieces, Store
 from tvcli.model.disk import SLAB_SAMPLES, DiskArray, Window, shape_of, slabs, whole
 from tvcli.model.problem import Array
 
@@ -51,6 +51,8 @@ class StoredDocument(ImageDocument):
     """Its parts have the right shape and no values: those come from `samples_of`."""
 
     def __init__(self, store: Store, options: ReadOptions) -> None:
+        if store.pieces:  # each has had its own use of --dataset
+            options = replace(options, dataset=None)
         super().__init__(store.picture, store.origin, options)
         self.store = store
         self._selection_of = dict(zip(self.parts, self._selections, strict=True))
@@ -68,8 +70,20 @@ class StoredDocument(ImageDocument):
         by_pages = groupby(self.parts, lambda part: self._selection_of[part].pages)
         return [list(parts) for _, parts in by_pages]
 
+    def pieces_for(self, target: str) -> Pieces | None:
+        pieces = self.store.pieces
+        return pieces if pieces and pieces.takes(target) else None
+
+    def check_target(self, target: str, options: WriteOptions) -> None:
+        if pieces := self.pieces_for(target):
+            pieces.check_target(target, options)
+        else:
+            super().check_target(target, options)
+
     def obstacle_to(self, target: str) -> str | None:
         """What keeps it from being written there by windows."""
+        if self.pieces_for(target):
+            return self.store.obstacle
         wanted = format_for(target, self._origin)
         if not wanted.tiled:
             return f"a {wanted.name} output"
@@ -93,7 +107,51 @@ class StoredDocument(ImageDocument):
 
 
 class Canvas:
-    """The output's pixels in a scratch file, page after page, until all are there."""
+    """The output in a scratch file, until all of it is there."""
+
+    def __init__(
+        self, document: StoredDocument, target: str, options: WriteOptions, path: str
+    ) -> None:
+        pieces = document.pieces_for(target)
+        held = (
+            _Results(pieces, document, target, options, path)
+            if pieces
+            else _Pages(document, target, options, path)
+        )
+        self.nbytes, self.paint, self.publish = held.nbytes, held.paint, held.publish
+
+
+class _Results:
+    """Unrounded, since each of the pieces is painted by the rules of its own format."""
+
+    def __init__(
+        self,
+        pieces: Pieces,
+        document: StoredDocument,
+        target: str,
+        options: WriteOptions,
+        path: str,
+    ) -> None:
+        self._pieces, self._target, self._options = pieces, target, options
+        self._arrays: dict[Part, DiskArray] = {}
+        self.nbytes = 0
+        for part, selection in document._selection_of.items():
+            shape = (selection.channels, *selection.grid)
+            self._arrays[part] = DiskArray(path, shape, np.dtype(np.float64), self.nbytes)
+            self.nbytes += self._arrays[part].nbytes
+
+    def paint(self, solutions: dict[Part, Solution]) -> None:
+        for part, solution in solutions.items():
+            channels, *grid = self._arrays[part].shape
+            for window in slabs(whole(grid), math.ceil(SLAB_SAMPLES / channels)):
+                self._arrays[part][slice(0, channels), *window] = solution(window)
+
+    def publish(self) -> None:
+        self._pieces.write(self._target, list(self._arrays.values()), self._options)
+
+
+class _Pages:
+    """Painted pixels, page after page."""
 
     def __init__(
         self, document: StoredDocument, target: str, options: WriteOptions, path: str
