@@ -7,7 +7,7 @@ import click
 from tvcli.cli.flags import batch_options, options, values
 from tvcli.cli.flags.sections import Section, SectionCommand, option
 from tvcli.cli.launch import launch
-from tvcli.files.images.formats import DTYPES
+from tvcli.files.images.formats import DTYPES, FORMATS
 
 
 @click.command("denoise", cls=SectionCommand)
@@ -57,9 +57,9 @@ from tvcli.files.images.formats import DTYPES
 def command(**flags: Any) -> None:
     """Denoise or deblur signals, images and volumes.
 
-    INPUT is a table (CSV, TSV, text, .xlsx), an image (PNG, TIFF, JPEG), an array (.npy, .zarr), a
-    folder of them, or - for standard input. Without options, the noise is estimated and λ is
-    chosen for the least error.
+    INPUT is a table (CSV, TSV, text, .xlsx, Parquet), an image or array ({formats}), a folder of
+    them, or - for standard input. Without options, the noise is estimated and λ is chosen for the
+    least error.
 
     \b
       tvcli denoise sample_data/camera_noisy.png -o camera.png
@@ -68,3 +68,6 @@ def command(**flags: Any) -> None:
       tvcli denoise sample_data --glob '*_noisy.png' --out-dir clean
     """
     launch("denoise", flags)
+
+
+command.help = (command.help or "").replace("{formats}", ", ".join(form.name for form in FORMATS))

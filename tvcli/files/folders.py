@@ -6,16 +6,19 @@ from collections.abc import Collection, Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from tvcli.files.images import IMAGE_SUFFIXES
-from tvcli.files.images.formats import FORMATS
+from tvcli.files.images.formats import FORMATS, GIF
 from tvcli.files.target import is_store
 
 DIALECT_SUFFIXES = (".las", ".xy", ".xye", ".chi", ".lvm", ".bedgraph", ".cnr")
 """Text formats that have a dialect of their own. Like the next, in lower case."""
 _TEXT = (".csv", ".tsv", ".txt", ".dat", *DIALECT_SUFFIXES)
-TABLE_SUFFIXES = (*_TEXT, ".xlsx", ".gz")
+PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
+_PACKED = (".xlsx", *PARQUET_SUFFIXES)
+TABLE_SUFFIXES = (*_TEXT, *_PACKED, ".gz")
 _OFTEN_PROSE = (".txt", ".dat")
-_SUFFIXES = {*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), ".xlsx", *IMAGE_SUFFIXES}
-_READ_ONLY = {suffix for known in FORMATS if not known.writer for suffix in known.suffixes}
+_SUFFIXES = {*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), *_PACKED, *IMAGE_SUFFIXES}
+# A GIF's 256 colours would spoil a result, so it is written only where it is asked for by name.
+_BECOME_PNG = {end for form in FORMATS if form is GIF or not form.writer for end in form.suffixes}
 _BYTES_SNIFFED = 1 << 15
 
 
@@ -33,7 +36,7 @@ def split_suffix(name: str) -> tuple[str, str]:
 
 
 def output_suffix(suffix: str) -> str:
-    return ".png" if suffix.lower() in _READ_ONLY else suffix
+    return ".png" if suffix.lower() in _BECOME_PNG else suffix
 
 
 def walk(folder: str, recursive: bool, excluded: Collection[str], below: str = "") -> Iterator[str]:

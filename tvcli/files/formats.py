@@ -11,10 +11,12 @@ from tvcli.errors import InputError, UsageError, warn
 from tvcli.files import images
 from tvcli.files.document import Document
 from tvcli.files.folders import TABLE_SUFFIXES
-from tvcli.files.images.formats import ZARR_SUFFIX, identify
+from tvcli.files.images.formats import FORMATS, identify
 from tvcli.files.images.image_document import ImageDocument, read_picture
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
 from tvcli.model.problem import Array
+
+_ARRAY_SUFFIXES = {suffix for known in FORMATS if known.is_array for suffix in known.suffixes}
 
 
 def read_document(name: str, options: ReadOptions) -> Document:
@@ -51,7 +53,7 @@ def check_target(document: Document, target: str | None, options: WriteOptions) 
             raise UsageError(
                 f"a table cannot hold colour or pages; write .tif or .npy, not {target}"
             )
-    elif parts[0].values.ndim == 1 and _suffix(target) not in (".npy", ZARR_SUFFIX):
+    elif parts[0].values.ndim == 1 and _suffix(target) not in _ARRAY_SUFFIXES:
         raise UsageError(f"{target} names an image, and this is a signal; for a picture use --plot")
     elif any(part.group is not None for part in parts):
         raise UsageError(f"{target} cannot hold groups; write a table")

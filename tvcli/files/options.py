@@ -21,6 +21,7 @@ class ReadOptions:
     skip_rows: int | None = None
     header: bool | None = None
     sheet: str | None = None
+    dataset: str | None = None
     read_as: Literal["image"] | None = None
     stack: Literal["volume", "slices"] | None = None
     alpha: Literal["opacity", "band"] | None = None

@@ -320,7 +320,7 @@ def test_the_target_names_the_format(tmp_path):
         first = rewrite(path, tmp_path / name)[0].read_bytes()
         assert Image.open(tmp_path / name).format == expected
         assert rewrite(path, tmp_path / name)[0].read_bytes() == first
-    for name in ("o.xyz", "o.gif"):
+    for name in ("o.xyz", "o.heic"):
         with pytest.raises(UsageError, match=r"\.png.*\.npy"):
             read(path).check_target(str(tmp_path / name), WriteOptions())
     with pytest.raises(UsageError, match="float32"):

@@ -64,6 +64,13 @@ reading = together(
     ),
     option(
         Section.IMAGES,
+        "--dataset",
+        metavar="PATH",
+        help="The array to work on in an HDF5 or NeXus file, or a Zarr group. By default, the one "
+        "that the file names as its main one, or its only image.",
+    ),
+    option(
+        Section.IMAGES,
         "--stack",
         type=click.Choice(["volume", "slices"]),
         help="Solve a stack's pages as one volume, or each apart. By default, as the file says. "

@@ -70,7 +70,7 @@ class Audit:
         for (dtype, _), sums in self._sums.items():
             if harm := _harm(dtype, *sums):
                 is_wide = dtype.kind == "f" and dtype.itemsize >= 4
-                output = "" if format_name in ("TIFF", "NPY", "Zarr") else " and write .tif"
+                output = "" if format_name in ("TIFF", "NPY", "Zarr", "HDF5") else " and write .tif"
                 warn(
                     f"rounding to {dtype} {harm}; give --dtype float{64 if is_wide else 32}{output}"
                 )

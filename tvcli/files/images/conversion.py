@@ -38,7 +38,7 @@ def _obstacle(pages: list[Page], wanted: Format, dtype: str | None) -> str | Non
             return f"{page.color} colours would change with their depth; leave out --dtype"
     if wanted.general:
         return None
-    if len(pages) > 1:
+    if len(pages) > 1 and not (wanted.animated and _are_frames(pages)):
         return f"{wanted.name} holds one page, and there are {len(pages):,}; write .tif or .npy"
     if first.color and first.color not in wanted.colors:
         return f"{wanted.name} cannot hold {first.color} colour; write .tif"
@@ -47,6 +47,11 @@ def _obstacle(pages: list[Page], wanted: Format, dtype: str | None) -> str | Non
     if max(first.pixels.shape[:2]) > wanted.max_side:
         return f"{wanted.name} allows {wanted.max_side:,} pixels a side; write .tif or .npy"
     return None
+
+
+def _are_frames(pages: list[Page]) -> bool:
+    kinds = {(page.pixels.shape, page.pixels.dtype, page.color) for page in pages}
+    return len(kinds) == 1 and all(len(p.place.position) < 2 for p in pages if p.place)
 
 
 def choose_depth(page: Page, wanted: Format, asked: str | None) -> tuple[np.dtype[Any], float]:

@@ -2,10 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from PIL import Image
 
@@ -50,7 +50,11 @@ def _if_intact() -> Iterator[None]:
 
 
 def notes_of(image: Image.Image) -> Notes:
-    info = image.info
+    return notes_in(image.info)
+
+
+def notes_in(info: Mapping[Any, Any]) -> Notes:
+    """From what Pillow or imageio says of an image."""
     dpi = tuple(map(float, info.get("dpi", ())))
     return Notes(
         info.get("icc_profile"),

@@ -46,6 +46,10 @@ class Format:
     """Whether it holds any number of pages and of samples, in any colour space."""
     is_array: bool = False
     """Whether it holds one array of numbers, which no viewer takes for a picture."""
+    is_container: bool = False
+    """Whether it may hold several arrays, of which --dataset picks one."""
+    animated: bool = False
+    """Whether it can be written with several pages, as the frames of an animation."""
     marks_missing: bool = False
     """Whether it can state a no-data value."""
     icc: bool = True
@@ -78,6 +82,14 @@ _PNM_MAGIC = (
 )
 _TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
 _JPEG_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif")
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx", ".nx5", ".nc", ".cxi", ".emd")
+_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+# TGA has no signature, so this is a plausible header: with no palette, or with one.
+_TGA_MAGIC = (
+    rb".(?:\0[\x02\x03\n\x0b]\0{4}.|\x01[\x01\t].{4}[\x0f\x10\x18 ])"
+    rb".{4}(?!\0\0)..(?!\0\0)..[\x01\x08\x10\x18 ][\0-?]"
+)
+_SMALL: dict[str, Any] = {"alpha": True, "icc": False, "max_side": 65_535}
 
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", "png", dtypes=_DEEP, alpha=True, max_side=1_000_000),
@@ -93,16 +105,49 @@ FORMATS = (
     Format(
         "WebP", (".webp",), rb"RIFF.{4}WEBP", "everyday", "write_webp", alpha=True, max_side=16_383
     ),
-    Format("GIF", (".gif",), rb"GIF8[79]a.{0,7}[^\t\n\r -~]", "everyday", writer=None),
+    GIF := Format(
+        "GIF",
+        (".gif",),
+        rb"GIF8[79]a.{0,7}[^\t\n\r -~]",
+        "everyday",
+        "write_gif",
+        animated=True,
+        **_SMALL,
+    ),
+    AVIF := Format(
+        "AVIF",
+        (".avif",),
+        rb"\0...ftyp.{0,24}avi[fs]",
+        "everyday",
+        "write_avif",
+        alpha=True,
+        max_side=32_768,
+    ),
+    Format(
+        "QOI", (".qoi",), rb"qoif.{8}[\x03\x04]", "everyday", "write_qoi", alpha=True, icc=False
+    ),
+    HDF5 := Format(
+        "HDF5",
+        _HDF5_SUFFIXES,
+        _HDF5_MAGIC,
+        "hdf5.codec",
+        is_container=True,
+        marks_missing=True,
+        needs=("h5py", "science"),
+        **_ARRAY,
+    ),
     ZARR := Format(
         "Zarr",
         (ZARR_SUFFIX,),
         None,
         "zarr_arrays",
+        is_container=True,
         marks_missing=True,
         needs=("zarr", "cluster"),
         **_ARRAY,
     ),
+    # Last, since its pattern is the weakest.
+    Format("TGA", (".tga",), _TGA_MAGIC, "everyday", "write_tga", **_SMALL),
 )
 
 
@@ -111,8 +156,19 @@ def identify(name: str) -> tuple[Source, Format | None]:
     if is_store(name):
         return Source(name), ZARR
     source = find_source(name)
-    refuse_foreign(source)
-    return source, format_of(source.head)
+    if (found := format_of(source.head)) is not AVIF:  # which begins as videos do
+        refuse_foreign(source)
+    return source, found or (HDF5 if _has_user_block(source) else None)
+
+
+def _has_user_block(source: Source) -> bool:
+    """HDF5 may begin after 512, 1024, 2048, … bytes of anything, as MATLAB's files do."""
+    with source.open() as stream:
+        for power in range(9, stream.seek(0, os.SEEK_END).bit_length()):
+            stream.seek(1 << power)
+            if stream.read(len(_HDF5_MAGIC)) == _HDF5_MAGIC:
+                return True
+    return False
 
 
 def format_of(head: bytes) -> Format | None:

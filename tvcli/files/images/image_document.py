@@ -170,6 +170,8 @@ class ImageDocument:
         }
         for flag in filter(given.get, given):
             warn(f"{flag} applies to tables, and was ignored for this image or array")
+        if options.dataset and not self._origin.is_container:
+            warn("--dataset applies to HDF5 files and Zarr groups, and was ignored")
         pages, axes = self._picture.pages, self._picture.axes
         extras = (
             page.pixels.shape[2] - page.channels - (page.alpha is not None)

@@ -25,7 +25,7 @@ _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as a plain .xlsx",
     b"LASF": "a lidar point cloud, not a well log; export the values as CSV",
     b"%PDF-": "a PDF document; export the table as CSV",
-    b"\x89HDF": "an HDF5 file; export the data as CSV or .npy",
+    b"\x89HDF": "a compressed or damaged HDF5 file; unpack it, or copy it again",
     b"CDF\x01": "a NetCDF file; export the data as CSV or .npy",
     b"MATLAB 5.0": "a MATLAB file; export the data as CSV or .npy",
     b"PAR1\x15": "a Parquet file; export the table as CSV",
