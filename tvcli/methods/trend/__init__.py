@@ -1,0 +1,1 @@
+"""ℓ¹ trend filtering of signals."""
