@@ -1,0 +1,1 @@
+"""Methods for the penalties other than plain TV."""
