@@ -32,7 +32,8 @@ class TvcliWarning(UserWarning):
     """The run went on, but its result deserves a look."""
 
 
-_FLAG = r"(?<![\w-])--([a-z][a-z-]*)(?: (l1|l2|fixed|opponent|coupled|steps|sure|white|poisson)\b)?"
+_VALUES = "l1|l2|tv|linear|quadratic|nonlocal|auto|fixed|opponent|coupled|steps|sure|white|poisson"
+_FLAG = rf"(?<![\w-])--([a-z][a-z-]*)(?: ({_VALUES})\b)?"
 _KEYWORDS = {"lambda": "lam", "set": "settings"}
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)

@@ -138,7 +138,11 @@ def test_a_concave_answer_improves_on_the_data(name):
     assert result.objective < objective(data)
 
 
-@pytest.mark.parametrize("method", registry.METHODS, ids=lambda method: method.name)
+# Those for other penalties meet the convex solver in beyond_tv/.
+TV_METHODS = [method for method in registry.METHODS if method.family != "beyond_tv"]
+
+
+@pytest.mark.parametrize("method", TV_METHODS, ids=lambda method: method.name)
 def test_every_method_succeeds_on_some_problem(method):
     assert any(solved(case, name).converged for case, name in PAIRS if name == method.name)
 

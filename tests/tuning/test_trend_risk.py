@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tvcli.methods.trend.support_reduction import minimiser
+from tvcli.methods.beyond_tv.support_reduction import minimiser
 from tvcli.model.trend import Trend
 from tvcli.tuning.trend_risk import COST, Risk, least_risk
 

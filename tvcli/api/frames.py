@@ -23,6 +23,14 @@ def labels_of(array: object) -> Labels:
     return Labels()
 
 
+def times_of(array: Any) -> Any:
+    """A Series' index, if it holds numbers or dates."""
+    index = labels_of(array).index
+    if index is None or array.ndim != 1 or index.dtype.kind not in "iufmM":
+        return None
+    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+
+
 def is_table(array: Any, model: ModelKeywords) -> bool:
     """A DataFrame whose columns are only numbered from 0 holds a matrix."""
     if labels_of(array).index is None or array.ndim == 1 or model.get("channel_axis") is not None:

@@ -17,6 +17,7 @@ from tvcli.files.images.formats import DTYPES, FORMATS
 @batch_options.memory
 @options.scale
 @options.n_segments
+@options.beyond_tv
 @option(Section.EVERYDAY, "--refit", is_flag=True, help="Give back the contrast that TV shrinks.")
 @option(
     Section.OUTPUT,
@@ -30,7 +31,7 @@ from tvcli.files.images.formats import DTYPES, FORMATS
     "--segments",
     type=values.FILE,
     metavar="FILE",
-    help="Write a signal's flat pieces: start, end, length, value and mean.",
+    help="Write a signal's pieces: start, end, length, value, mean, any slope, and std.",
 )
 @options.history
 @option(
@@ -63,7 +64,7 @@ def command(**flags: Any) -> None:
 
     \b
       tvcli denoise sample_data/camera_noisy.png -o camera.png
-      tvcli denoise sample_data/nile.csv --rule steps --refit --plot nile.png
+      tvcli denoise sample_data/nile.csv --steps major --plot nile.png
       tvcli denoise sample_data/phantom_impulse.png --fidelity l1 -o clean.png
       tvcli denoise sample_data --glob '*_noisy.png' --out-dir clean
     """

@@ -25,6 +25,12 @@ def show_note(message: str) -> None:
     print(as_text(message), file=sys.stderr)
 
 
+def show_hint(message: str) -> None:
+    """Only for a person: a script's log has no use for it."""
+    if sys.stderr.isatty():
+        _show_labelled("hint", "cyan", message)
+
+
 def show_warning(message: str) -> None:
     _show_labelled("warning", "yellow", message)
 

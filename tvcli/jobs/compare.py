@@ -64,7 +64,7 @@ def run(job: Job, progress: Progress) -> Outcome:
         comparisons[part] = comparison = compare(
             part.values,
             truth=truths.get(part),
-            **vars(Request(shared.lam, shared.sigma) if shared else job.request),
+            **(Request(shared.lam, shared.sigma) if shared else job.request).for_tv(),
             methods=job.race.methods,
             add_noise=job.race.add_noise,
             seed=job.race.seed,

@@ -12,7 +12,7 @@ from tvcli.files.document import Document, Part
 from tvcli.files.formats import check_target, write_document
 from tvcli.jobs.job import Job, Outcome, Progress
 from tvcli.jobs.outputs.segments import check_has_segments, write_segments
-from tvcli.jobs.outputs.summary import describe_family
+from tvcli.jobs.outputs.summary import describe_family, staircase_hints
 from tvcli.jobs.outputs.tables import check_tables, write_history
 from tvcli.jobs.solving import families_of, in_gamut, is_withheld, shared_tuning, solvable_parts
 from tvcli.model.posing import Posed, pose
@@ -53,6 +53,7 @@ def run(job: Job, progress: Progress) -> Outcome:
     return Outcome(
         reports=[job.report(part, results[part]) for part in parts],
         summaries=[describe_family(job, family, results) for family in families_of(parts)],
+        hints=staircase_hints(job, results.values()),
     )
 
 

@@ -137,6 +137,7 @@ class _Run:
         if changes_kind(self._document, job.targets.output):
             return "a table as output"
         whole_only = [*job.model.uncompiled, *["refit"] * job.recipe.refit] * bool(self._large)
+        whole_only += ["penalty"] * (bool(self._large) and job.request.penalty != "tv")
         for name in ["plot"] * bool(job.targets.plot) + whole_only:
             return f"a run with --{name}"
         if self._large and job.recipe.method not in (registry.AUTO, METHOD):

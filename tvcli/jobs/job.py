@@ -90,6 +90,12 @@ class Job:
             if color == "opponent":
                 raise UsageError(f"--color opponent is for RGB, and this is {part.color}")
             color = color or "coupled"
+        times = None
+        if part.time is not None and self.request.penalty != "tv":
+            from tvcli.model.times import as_positions, unrounded
+
+            times = as_positions(part.time.positions, part.grid)
+            times = times if part.time.step is None else unrounded(times)
         return {
             "fidelity": model.fidelity,
             "tv": model.tv,
@@ -101,6 +107,7 @@ class Job:
             "edges": model.edges,
             "weights": part.weights,
             "spacing": model.spacing or part.spacing,
+            "times": times,
             "channel_axis": -1 if part.color else None,
             "color": color,
         }
@@ -120,10 +127,10 @@ class Job:
         }
         for key in (
             *("method", "lambda", "sigma", "beta", "objective", "gap", "residual", "rms_error"),
-            *("status", "converged", "iterations", "seconds", "noise"),
+            *("status", "converged", "iterations", "seconds", "noise", "penalty"),
         ):
             line[key] = getattr(result, "lam" if key == "lambda" else key, None)
-        return line | known
+        return line | {"penalty": line["penalty"] or "tv"} | known
 
     @cached_property
     def _blur(self) -> Any:
@@ -153,11 +160,13 @@ class ShortTable(NamedTuple):
 
 @dataclass
 class Outcome:
-    """A command fills in the first three, and the runner the rest."""
+    """A command fills in the first four, and the runner the rest."""
 
     reports: list[dict[str, Any]] = field(default_factory=list)
     summaries: list[str] = field(default_factory=list)
     tables: list[ShortTable] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)
+    """Next steps, for a person at a terminal."""
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     exit_status: int = 0

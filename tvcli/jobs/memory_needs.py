@@ -46,7 +46,9 @@ def memory_allowed(job: Job) -> int:
 
 
 def part_bytes(job: Job, grid: tuple[int, ...], channels: int) -> int:
-    return solving_bytes(grid, channels, job.recipe, not job.model.uncompiled)
+    return solving_bytes(
+        grid, channels, job.recipe, not job.model.uncompiled and job.request.penalty == "tv"
+    )
 
 
 def bytes_needed(job: Job, found: "Store | Indivisible") -> int:

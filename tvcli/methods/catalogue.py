@@ -230,4 +230,20 @@ METHODS = (
         settings=_LOCAL,
         max_iter=1000,
     ),
+    Method(
+        "support-reduction",
+        "beyond_tv",
+        "Groeneboom, Jongbloed and Wellner, 2008",
+        "Adds and drops knots until none is wanted. It solves a signal's sloped and curved pieces.",
+        accepts=frozenset({F.SIGNAL, F.L2, F.WEIGHTS, F.LINEAR, F.QUADRATIC}),
+        max_iter=10_000,
+    ),
+    Method(
+        "pdhg-mixed",
+        "beyond_tv",
+        "Pock and Chambolle, 2011",
+        "Primal-dual steps, compiled, for a picture's second-order and non-local penalties.",
+        accepts=frozenset({F.IMAGE, F.VOLUME, F.COLOR, F.L2, F.WEIGHTS, F.LINEAR, F.NONLOCAL}),
+        max_iter=50_000,
+    ),
 )

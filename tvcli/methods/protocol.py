@@ -11,6 +11,7 @@ from typing import Any
 
 from tvcli.model.certificate import Certificate
 from tvcli.model.problem import Array, Floats, Problem
+from tvcli.model.segments import Pieces
 from tvcli.model.terms import DEFAULT_TOL, Status
 
 _UPDATES_PER_BATCH = 5_000_000  # a fraction of a second in NumPy, so that a timeout is kept
@@ -36,6 +37,8 @@ class Iterate:
     """With `l1` and blur, a q with |q| ≤ w that nearly solves Kᵀq = div p."""
     certifier: Certifier | None = None
     """For a penalty other than TV, the model's proof for the pieces or the graph in use."""
+    pieces: Pieces | None = None
+    """Of a signal whose pieces slope."""
 
     def moved_to(self, values: Array) -> "Iterate":
         """With other values, and the dual in their precision."""

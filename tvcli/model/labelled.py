@@ -7,7 +7,7 @@ import numpy as np
 
 from tvcli.errors import UsageError
 from tvcli.model.problem import Array
-from tvcli.model.segments import segment_table
+from tvcli.model.segments import Pieces, segment_table, with_times
 
 _ALWAYS_COPIED = 1 << 16  # copying a longer signal would cost a good part of solving it
 
@@ -35,18 +35,15 @@ class Signal:
         self._data = data.copy() if len(data) <= _ALWAYS_COPIED else data
         self._weights, self._glimpse = None if weights is None else weights.copy(), self._glimpsed()
 
-    def segments(self, values: Array, labels: Labels) -> Any:
+    def segments(self, values: Array, pieces: Pieces | None, labels: Labels) -> Any:
         import pandas as pd
 
         if not np.array_equal(self._glimpsed(), self._glimpse, equal_nan=True):
             raise UsageError("the input has changed since it was denoised, so its means are lost")
-        table = pd.DataFrame(segment_table(self._data, self._weights, values))
-        table.insert(0, "column", "1" if labels.names is None else labels.names)
+        table = segment_table(self._data, self._weights, values, pieces)
         if labels.index is not None and not labels.index.equals(pd.RangeIndex(len(values))):
-            table["start_time"], table["end_time"] = (
-                labels.index[table[k]] for k in ("start", "end")
-            )
-        return table
+            table = with_times(table, labels.index[table["start"]], labels.index[table["end"]])
+        return pd.DataFrame({"column": "1" if labels.names is None else labels.names, **table})
 
     def _glimpsed(self) -> Array:
         return self._data[:: len(self._data) // 1024 | 1].copy()

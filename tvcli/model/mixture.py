@@ -10,7 +10,7 @@ keeps the dual finite where w = 0.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -19,6 +19,7 @@ from tvcli.kernels.mixtures import Arrays, Numbers, Operator, Pass, sweep
 from tvcli.model.certificate import Certificate
 from tvcli.model.graph import Graph, similarity_graph
 from tvcli.model.problem import Floats, Problem
+from tvcli.model.wild import find_bulk
 
 MixedPenalty = Literal["linear", "nonlocal"]
 
@@ -58,13 +59,33 @@ def mixture_for(problem: Problem, penalty: MixedPenalty, threads: int = 1) -> Mi
     return Mixture(*_NONLOCAL, similarity_graph(problem, threads))
 
 
+def is_swamped(problem: Problem) -> bool:
+    """Whether some pixels lie so far off that no tolerance within reach would cover the rest."""
+    bulk = find_bulk(problem) if problem.ndim > 1 else None
+    return bulk is not None and bulk.is_far_exceeded(problem)
+
+
+def swelling(problem: Problem) -> float:
+    """How many times wild pixels multiply the variation, and with it about E."""
+    if (bulk := find_bulk(problem)) is None:
+        return 1.0
+    steps = np.abs(np.diff(problem.data))
+    return float(steps.sum() / np.minimum(steps, bulk.cap).sum()) if steps.any() else 1.0
+
+
 def certify_mixture(
-    problem: Problem, mixture: Mixture, values: Floats, dual: Floats | None, threads: int = 1
+    problem: Problem,
+    mixture: Mixture,
+    values: Floats,
+    dual: Floats | None,
+    threads: int = 1,
+    swollen: float = 1.0,
 ) -> Certificate:
     """Evaluate in float64. The dual is in units of λ, and is projected onto |p| ≤ 1.
 
     For such a p, D(p) = the least of ½ Σ w (v − f)² + λ⟨Kᵀp, v⟩ over v in the range is at most
     min E. E(u) − D(p) is summed as terms that are each at least 0, so nothing large cancels.
+    If E is `swollen`, the tolerance applies to what it would be without that.
     """
     operator = mixture.operator(problem)
     field = np.zeros(operator.dual_shape, np.float32) if dual is None else dual
@@ -86,4 +107,5 @@ def certify_mixture(
     objective, slack = misfit + problem.lam * penalty, fit_slack + problem.lam * penalty_slack
     if dual is None or not math.isfinite(slack):
         return Certificate(objective)
-    return Certificate(objective, max(slack, 0.0), fit_slack)
+    plain = Certificate(objective, max(slack, 0.0), fit_slack)
+    return replace(plain, capped=replace(plain, objective=objective / swollen))

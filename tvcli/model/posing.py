@@ -14,6 +14,7 @@ from tvcli.kernels.grids import MAX_CHANNELS
 from tvcli.model.arguments import LARGEST, number, one_of
 from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.terms import Boundary, Color, Edges, Fidelity, Norm
+from tvcli.model.times import as_positions
 
 # Luminance, red against blue, and green against both. It is orthonormal, so it keeps the l2
 # misfit, and white noise stays white.
@@ -37,6 +38,7 @@ class ModelKeywords(TypedDict, total=False):
     edges: Edges | None
     weights: ArrayLike | None
     spacing: float | Sequence[float] | None
+    times: ArrayLike | None
     channel_axis: int | None
     color: Color | None
 
@@ -110,6 +112,7 @@ def pose(
     edges: Edges | None = None,
     weights: ArrayLike | None = None,
     spacing: float | Sequence[float] | None = None,
+    times: ArrayLike | None = None,
     channel_axis: int | None = None,
     color: Color | None = None,
     **unknown: object,
@@ -163,6 +166,7 @@ def pose(
         p=float(p or 1),
         boundary=boundary,
         blur=None if blur is None else parse_blur(blur, steps),
+        positions=None if times is None else as_positions(times, grid),
         coupled=color != "separate",
         channel_gains=(1.0, *[CHROMINANCE_GAIN if is_opponent else 1.0] * (channels - 1)),
     )

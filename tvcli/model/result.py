@@ -8,7 +8,8 @@ from typing import Any
 from tvcli.errors import UsageError
 from tvcli.model.labelled import Labels, Signal
 from tvcli.model.problem import Array
-from tvcli.model.terms import Status
+from tvcli.model.segments import Pieces
+from tvcli.model.terms import Penalty, Status
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -24,6 +25,7 @@ class Result:
     """What was found of the noise, as in a report; None if it was not looked at."""
     beta: float | None = None
     """The smoothing of the problem that was solved, given or by the method's default."""
+    penalty: Penalty = "tv"
     method: str
     status: Status
     objective: float
@@ -42,12 +44,13 @@ class Result:
     _labels: Labels = field(default_factory=Labels)
     _signal: Signal | None = None
     _frame: Any = None
+    _pieces: Pieces | None = None
 
     def __repr__(self) -> str:
         size = "×".join(map(str, self.values.shape))
-        lam = "each column's own λ" if math.isnan(self.lam) else f"λ = {self.lam:.4g}"
+        lam = "" if math.isnan(self.lam) else f", λ = {self.lam:.4g}"
         gap = f", gap {self.gap:.1e}" if self.gap is not None and self.status != "exact" else ""
-        return f"<Result: {size} values, {lam}; {self.method} {self.status}{gap}>"
+        return f"<Result: {size} values{lam}; {self.method} {self.status}{gap}>"
 
     @property
     def converged(self) -> bool:
@@ -63,11 +66,11 @@ class Result:
         return frame
 
     def segments(self) -> Any:
-        """A DataFrame of a signal's flat pieces, as `--segments` writes it."""
+        """A DataFrame of a signal's pieces, as `--segments` writes it."""
         if self.by_column:
             import pandas as pd
 
             return pd.concat([one.segments() for one in self.by_column.values()], ignore_index=True)
         if self._signal is None:
-            raise UsageError("only a signal that was solved exactly has flat pieces")
-        return self._signal.segments(self.values, self._labels)
+            raise UsageError("only a signal that was solved exactly has pieces")
+        return self._signal.segments(self.values, self._pieces, self._labels)

@@ -127,7 +127,7 @@ class Trend:
 
 
 def certify_trend(
-    trend: Trend, lam: float, values: Floats, spline: Spline, dual: Array
+    trend: Trend, lam: float, spline: Spline, values: Floats, dual: Array
 ) -> Certificate:
     """E(s) − D(p) for the spline s, widened by the distance from s to the values.
 

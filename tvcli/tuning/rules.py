@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tvcli.errors import warn
 from tvcli.model.flat import flat_values
 from tvcli.model.operators import gradient, magnitude
-from tvcli.model.problem import Array
+from tvcli.model.problem import Array, Problem
 from tvcli.model.segments import refit_segments, segment_starts
 from tvcli.tuning.trial import Effort, Solver, Trial
 
@@ -24,7 +24,7 @@ _SEGMENT_COST = 2.5
 _REAL_NOISE_COST = 2.2
 _LONGEST_LAG = 64
 _PROBE_SIZE = 0.05
-_SEARCH_TOL = 2e-3
+SEARCH_TOL = 2e-3
 _NEGLIGIBLE_RISK = 2e-4  # for each sample, in units of σ²
 # With blur, in units of σ² over the data's mean slope. Sound data get a λ from 0.09 up. Given JPEG
 # noise or too wide a blur, the rules run down to 0.02 or less, where the best λ is 1 to 16.
@@ -58,6 +58,14 @@ def fewest_real_steps(trials: Sequence[Trial], effort: Effort) -> float:
 
 
 def sure_by_probing(trials: Sequence[Trial], effort: Effort) -> float:
+    risk = probed_risk(trials, lambda problem: Solver(problem, effort, SEARCH_TOL).at)
+    level = minimise_smooth(risk, first_guess(trials[0]), _lowest_level(trials))
+    return _unless_unsound(2**level, trials)
+
+
+def probed_risk(
+    trials: Sequence[Trial], solver_for: Callable[[Problem], Callable[[float], Array]]
+) -> Callable[[float], float]:
     """SURE, with the divergence from one small random probe (Ramani, Blu and Unser, 2008).
 
     The probe has the noise's own variance and spectrum. With blur it is the risk of Ku that is
@@ -67,7 +75,7 @@ def sure_by_probing(trials: Sequence[Trial], effort: Effort) -> float:
     for seed, trial in enumerate(trials):
         probe, problem = trial.probe(seed), trial.weighted
         nudged = replace(problem, data=problem.data + _PROBE_SIZE * probe)
-        first, second = (Solver(each, effort, _SEARCH_TOL) for each in (problem, nudged))
+        first, second = solver_for(problem), solver_for(nudged)
         probed.append((trial, probe, first, second))
     present, cost = _present(trials), 2 if trials[0].noise.is_white else _REAL_NOISE_COST
 
@@ -75,19 +83,18 @@ def sure_by_probing(trials: Sequence[Trial], effort: Effort) -> float:
     def risk(level: float) -> float:
         total = 0.0
         for trial, probe, plain, other in probed:
-            values = plain.at(level)
-            response = trial.given.blurred(other.at(level) - values) / _PROBE_SIZE
+            values = plain(level)
+            response = trial.given.blurred(other(level) - values) / _PROBE_SIZE
             total += trial.squared_residual(values)
             total += cost * trial.given.weighted(probe * response).sum()
         return total / present
 
-    level = _minimise_smooth(risk, _first_guess(trials[0]), _lowest_level(trials))
-    return _unless_unsound(2**level, trials)
+    return risk
 
 
 def discrepancy(trials: Sequence[Trial], effort: Effort) -> float:
     """The λ whose residual has the noise's variance; if none has, one that flattens the data."""
-    solvers = [(trial, Solver(trial.weighted, effort, _SEARCH_TOL / 10)) for trial in trials]
+    solvers = [(trial, Solver(trial.weighted, effort, SEARCH_TOL / 10)) for trial in trials]
     present = _present(trials)
     flattest = sum(t.squared_residual(flat_values(t.weighted)) for t in trials) / present
     target = min(1.0, flattest * (1 - 1e-6 if trials[0].given.ndim == 1 else 0.999))
@@ -97,7 +104,7 @@ def discrepancy(trials: Sequence[Trial], effort: Effort) -> float:
         squares = sum(trial.squared_residual(solver.at(level)) for trial, solver in solvers)
         return squares / present - target
 
-    low = high = _first_guess(trials[0])
+    low = high = first_guess(trials[0])
     lowest = _lowest_level(trials)
     while excess(low) > 0:
         if low < lowest:
@@ -142,7 +149,7 @@ def _least_penalised(
     terms: Callable[[int, Array, NDArray[np.intp]], tuple[float, float]],
 ) -> float:
     """The λ with the least squared residual plus the segments' charge; of equals, the least."""
-    solvers = [Solver(trial.weighted, effort, _SEARCH_TOL) for trial in trials]
+    solvers = [Solver(trial.weighted, effort, SEARCH_TOL) for trial in trials]
 
     @cache
     def fit(level: float) -> tuple[float, float, int]:
@@ -173,7 +180,7 @@ def _least_penalised(
     return 2**best
 
 
-def _minimise_smooth(risk: Callable[[float], float], guess: float, lowest: float) -> float:
+def minimise_smooth(risk: Callable[[float], float], guess: float, lowest: float) -> float:
     """Walks downhill in growing steps until the risk rises, then fits a parabola."""
     behind, here = sorted((guess, guess + 0.4), key=risk, reverse=True)
     ahead = 2 * here - behind
@@ -212,7 +219,7 @@ def _unless_unsound(lam: float, trials: Sequence[Trial]) -> float:
     return _CAUTIOUS / slope
 
 
-def _first_guess(trial: Trial) -> float:
+def first_guess(trial: Trial) -> float:
     """Where the best λ of ordinary photographs and scans lies; only the cost depends on it."""
     if trial.given.blur is not None:
         return -3.5

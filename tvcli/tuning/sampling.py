@@ -53,7 +53,9 @@ class InMemory:
         if problem.data[where].shape == problem.data.shape:
             return problem
         weights = None if problem.weights is None else problem.weights[where].copy()
-        return replace(problem, data=problem.data[where].copy(), weights=weights)
+        positions = None if problem.positions is None else problem.positions[window]
+        data = problem.data[where].copy()
+        return replace(problem, data=data, weights=weights, positions=positions)
 
 
 def spread(items: Sequence[Item], most: int) -> list[Item]:
@@ -81,11 +83,11 @@ def crops(sources: Sequence[Source], samples: int, shapes: Shapes) -> list[list[
 def mosaics(sources: Sequence[Source], samples: int) -> list[Problem]:
     """The crops of each source joined along the first axis, since one solve is quicker than many.
 
-    Blurred crops stay apart: sharp seams would pass for detail to be restored.
+    Those with times stay apart, and so do blurred ones, whose seams would pass for detail.
     """
     joined = []
     for first, *others in crops(sources, samples, STRIPS):
-        if first.blur is not None or not others:
+        if first.blur is not None or first.positions is not None or not others:
             joined += [first, *others]
             continue
         data = np.concatenate([crop.data for crop in (first, *others)], -first.ndim)

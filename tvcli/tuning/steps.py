@@ -48,12 +48,13 @@ def find_steps(
     variances: Array | float,
     correlations: Array | None = None,
     kind: Literal["all", "major"] = "all",
+    price: float = 1.0,
 ) -> Steps:
     """`all` gives every step that noise cannot explain, `major` those that stand out from drift.
 
     The variances are the noise's at a weight of 1. The correlations are at the lags 1, 2 and so on,
     until they have died away. With None the noise is checked for correlation here, and with an
-    empty array it is taken for white.
+    empty array it is taken for white. `price` multiplies what a step costs.
     """
     given = np.ones(len(data)) if weights is None else weights
     places = np.flatnonzero(given > 0)
@@ -71,7 +72,7 @@ def find_steps(
         factor = max(1 + 2 * float(correlations.sum()), 1.0)
     elif noise.any():
         correlation, factor = _second_look(*signal)
-    log_length = math.log(len(values))
+    log_length, factor = math.log(len(values)), factor * max(price, 1e-6)
     cost, first_cost = 2 * log_length * factor, _FIRST_STEP_COST * factor
     starts, is_optimal = _partition(*signal, cost)
     if noise.any() and (is_peak := _peaks(*signal, starts)).any():
@@ -80,7 +81,7 @@ def find_steps(
         starts, is_optimal = _partition(*signal, cost)
     flat = _misfit(*signal, starts[:1])
     if kind == "major":
-        cost = max(3 * log_length * flat / len(signal[0]), cost)
+        cost = max(3 * price * log_length * flat / len(signal[0]), cost)
         starts, is_optimal = _partition(*signal, cost)
     if flat - _misfit(*signal, starts) < cost * (len(starts) - 1) + first_cost:
         starts = starts[:1]

@@ -5,19 +5,24 @@ Near given data, the solution is the projection H onto the splines with its knot
 which errors are counted and Σ is the noise's covariance. Everything is in units where σ is 1.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tvcli.methods.trend.support_reduction import minimiser, project
+from tvcli.methods.beyond_tv.support_reduction import minimiser, project
 from tvcli.model.problem import Array
 from tvcli.model.segments import segment_means, segment_starts
+from tvcli.model.terms import Penalty
 from tvcli.model.trend import Spline, Trend
+from tvcli.tuning.rules import sure_by_segments
+from tvcli.tuning.trial import Effort, Solver, Trial
 
 # Stein's formula has 2, which leaves no margin for a σ that is a little low.
 COST = 2.5
+_PROBES = 8
 _LOWEST, _HIGHEST = -3, 80
 
 
@@ -69,6 +74,32 @@ class Risk:
 class Best(NamedTuple):
     risk: float
     lam: float
+
+
+def least_risky_trend(
+    trials: Sequence[Trial], effort: Effort, penalties: Sequence[Penalty]
+) -> tuple[Penalty, float]:
+    """Of equals, the first."""
+    count = 0 if trials[0].noise.is_white else _PROBES
+    risks = [
+        Risk(each.given.data, each.given.weights, [each.probe(seed) for seed in range(count)])
+        for each in trials
+    ]
+    pairs = [(each.weighted, risk) for each, risk in zip(trials, risks, strict=True)]
+
+    def best_of(penalty: Penalty) -> Best:
+        if penalty != "tv":
+            order = 1 if penalty == "linear" else 2
+            return least_risk(
+                [(Trend.of(p.data, p.weights, p.positions, order), r) for p, r in pairs]
+            )
+        lam = sure_by_segments(trials, effort)
+        solved = ((Solver(p, effort, 0).at(math.log2(lam)), p.weights, r) for p, r in pairs)
+        return Best(sum(risk.of_steps(values, weights) for values, weights, risk in solved), lam)
+
+    found = {penalty: best_of(penalty) for penalty in penalties}
+    chosen = min(found, key=lambda penalty: round(found[penalty].risk, 6))
+    return chosen, found[chosen].lam
 
 
 def least_risk(trials: Sequence[tuple[Trend, Risk]]) -> Best:

@@ -1,29 +1,28 @@
 """The one step that takes samples of the data, and gives its noise, its weights and λ."""
 
 import math
-import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tvcli.errors import UsageError, warn
+from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.protocol import Options
+from tvcli.model.mixture import is_swamped
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
-from tvcli.model.terms import NoiseModel, Rule
-from tvcli.tuning import rules, sampling
+from tvcli.model.terms import Penalty, Steps
+from tvcli.tuning import sampling
+from tvcli.tuning.measuring import measure_noise
 from tvcli.tuning.noise import Noise
-from tvcli.tuning.picture_noise import measure_pictures
 from tvcli.tuning.request import Request
 from tvcli.tuning.sampling import Source
 from tvcli.tuning.scale import lambda_for_scale
+from tvcli.tuning.search import MOST_PIXELS, plain_mosaics, search_for
 from tvcli.tuning.segment_count import lambda_for_segments
-from tvcli.tuning.signal_noise import measure_signals
-from tvcli.tuning.spikes import warn_of_spikes
-from tvcli.tuning.trial import Effort, Trial
+from tvcli.tuning.trial import Effort
 from tvcli.tuning.weighting import (
     is_opponent,
     level_weights,
@@ -31,18 +30,16 @@ from tvcli.tuning.weighting import (
     relative_variances,
     weighted,
 )
-from tvcli.tuning.white import MOSTLY_EQUAL, estimate_white, flicker
 
 L1_SIGNAL_SCALE = 2
 L1_IMAGE_LAMBDA = 0.7
 
-_WHITE_SAMPLES = 1 << 20
-# The level and the correlation are measured on a quarter of the data, within these limits.
-_SIGNAL_LIMITS, _PICTURE_LIMITS = (1 << 13, 1 << 16), (1 << 19, 1 << 20)
-_SIGNAL_SAMPLES = 1 << 18
-# SURE's crops cover this share of an image, within these limits.
-_IMAGE_SHARE, _LEAST_PIXELS, _MOST_PIXELS = 0.25, 1 << 15, 1 << 19
-_DISCREPANCY_SAMPLES = 1 << 22
+_EXAMINED = 1 << 24
+_PENALTIES: dict[int, tuple[Penalty, ...]] = {
+    1: ("tv", "linear", "quadratic"),
+    2: ("tv", "linear", "nonlocal"),
+    3: ("tv", "linear"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +51,9 @@ class Tuning:
     noise: Noise | None = None
     lifts: Array | None = None
     """Those of `weighted`; None if the noise sets no weights."""
+    penalty: Penalty = "tv"
+    steps: Steps | None = None
+    """If they are sought instead, `lam` multiplies the price of one."""
 
     @property
     def record(self) -> dict[str, Any] | None:
@@ -75,7 +75,9 @@ class Tuning:
             curves = [channel.curve for channel in self.noise.channels]
             least_weight = min(math.sqrt(each.mean / each.variances.max()) for each in curves)
             error = math.sqrt(2 * result.gap * result.objective / (samples * least_weight))
-        return replace(result, sigma=self.sigma, noise=self.record, rms_error=error)
+        return replace(
+            result, sigma=self.sigma, noise=self.record, penalty=self.penalty, rms_error=error
+        )
 
     def weighs(self, problem: Problem) -> bool:
         """A grey picture in a series of colour ones gets only their λ."""
@@ -89,7 +91,7 @@ class Tuning:
     def applied_to(self, problem: Problem) -> Problem:
         if self.weighs(problem):
             problem = weighted(problem, self.weights_for(problem), self.lifts)
-        return replace(problem, lam=self.lam)
+        return replace(problem, lam=self.lam, penalty=self.penalty)
 
 
 def tune(
@@ -107,29 +109,60 @@ def tune(
     first = sampling.corner_of(sources[0])
     if request.noise == "poisson" and (first.fidelity == "l1" or request.n_segments):
         raise UsageError("--noise poisson goes with neither the l1 model nor --n-segments")
+    penalties = penalties_for(first, request)
+    if request.penalty == "auto" and any(map(is_swamped, plain_mosaics(sources, _EXAMINED))):
+        penalties = ["tv"]
     if not request.looks_at_noise or first.fidelity == "l1":
-        return Tuning(_without_noise(sources[0], request, options), request.sigma)
-    is_told = request.sigma is not None or first.blur is not None
-    model = request.noise or ("white" if is_told else "auto")
+        lam = _without_noise(sources[0], request, options)
+        return Tuning(lam, request.sigma, penalty=penalties[0])
     if request.rule == "steps" and (first.ndim > 1 or first.channels > 1 or first.blur):
         raise UsageError("--rule steps is for signals without --blur; use --rule sure")
 
-    noise = _measure(sources, model, request.sigma, first.channels)
+    is_told = request.sigma is not None or first.blur is not None
+    model = request.noise or ("white" if is_told else "auto")
+    noise = measure_noise(sources, model, request.sigma, keeps_spikes=not request.steps)
     noise = replace(noise, is_opponent=is_opponent(first))
     sigma = noise.sigma if request.sigma is None else request.sigma
-    effort, weighs, lam = (
-        Effort(options.threads, progress and (lambda _: progress(0))),
-        noise.varies and may_weigh,
-        request.given_lambda,
-    )
-    if lam is None:
-        found = sigma and _search(sources, noise, sigma, request.rule, weighs, effort)
+    if request.steps:
+        return Tuning(request.factor, sigma, noise, steps=request.steps)
+
+    effort = Effort(options.threads, progress and (lambda _: progress(0)))
+    weighs, penalty, lam = noise.varies and may_weigh, penalties[0], request.given_lambda or 0.0
+    if request.given_lambda is None and sigma:
+        penalty, lam = search_for(sources, noise, request.rule, penalties, weighs, effort)
         # Few enough digits to print, so that the printed flags repeat the run exactly.
-        lam = float(f"{request.factor * found:.10g}")
-    if not (weighs and lam):
-        return Tuning(lam, sigma, noise)
-    return Tuning(
-        lam, sigma, noise, lifts_for(_plain_mosaics(sources, _MOST_PIXELS), noise, lam, effort)
+        lam = float(f"{request.factor * lam:.10g}")
+    lifts = None
+    if weighs and lam:
+        # In a picture, each penalty loses about as much at one λ, and TV is the quickest.
+        own: Penalty = penalty if first.ndim == 1 else "tv"
+        crops = [replace(crop, penalty=own) for crop in plain_mosaics(sources, MOST_PIXELS)]
+        lifts = lifts_for(crops, noise, lam, effort)
+    return Tuning(lam, sigma, noise, lifts, penalty)
+
+
+def penalties_for(problem: Problem, request: Request) -> list[Penalty]:
+    """Those to choose from, the simplest first. What no method solves is refused."""
+    if request.steps and not problem.features <= registry.find("direct").accepts:
+        raise UsageError("--steps is for signals, without --fidelity l1, --blur, --beta or --huber")
+    able = [
+        penalty
+        for penalty in _PENALTIES[problem.ndim]
+        if penalty == "tv" or registry.accepting(replace(problem, penalty=penalty).features)
+    ]
+    if request.penalty == "auto":
+        return able
+    if request.penalty in able:
+        return [request.penalty]
+    if request.penalty in _PENALTIES[problem.ndim]:
+        raise UsageError(
+            f"--penalty {request.penalty} goes with the l2 misfit, weights, missing samples and "
+            "colour pictures; leave out --fidelity l1, --blur, --beta, --huber and --tv"
+        )
+    kind = ("a signal", "an image", "a volume")[problem.ndim - 1]
+    offered = ", ".join(_PENALTIES[problem.ndim])
+    raise UsageError(
+        f"--penalty {request.penalty} is not for {kind}, which takes {offered} or auto"
     )
 
 
@@ -149,97 +182,3 @@ def _without_noise(source: Source, request: Request, options: Options) -> float:
     if len(grid) == 1:
         return lambda_for_scale(request.factor * L1_SIGNAL_SCALE, grid)
     return request.factor * L1_IMAGE_LAMBDA
-
-
-def _measure(
-    sources: Sequence[Source], model: NoiseModel, sigma: float | None, channels: int
-) -> Noise:
-    ndim = len(sources[0].grid)
-    if sigma is not None and (model == "white" or sigma == 0):
-        return Noise.white(np.full(channels, sigma**2), ndim, is_measured=False)
-    mosaics = sampling.mosaics(sources, _WHITE_SAMPLES)
-    noise = white = estimate_white(mosaics)
-    if model == "white":
-        noise = replace(white, is_measured=False)
-    elif white.sigma == 0:
-        noise = replace(white, doubt="the data shows none")
-    else:
-        least, most = _SIGNAL_LIMITS if ndim == 1 else _PICTURE_LIMITS
-        samples = min(max(sampling.size_of(sources) // 4, least), most)
-        found = sampling.crops(sources, samples, sampling.PATCHES)
-        crops = [crop for own in found for crop in own]
-        measure = measure_signals if ndim == 1 else measure_pictures
-        noise = measure(crops, white, model == "poisson")
-        if not white.doubt:
-            warn_of_spikes(mosaics, noise)
-    if sigma is not None:
-        given = Noise.white(np.full(channels, sigma**2), ndim, doubt=noise.doubt)
-        return given if noise.is_white else noise.with_sigma(sigma)
-    if noise.is_white and white.doubt == MOSTLY_EQUAL:
-        warn(
-            f"{MOSTLY_EQUAL} (quantised or noise-free data), so σ is estimated "
-            "from the few that differ; give --sigma or --lambda if you know better"
-        )
-        return white
-    return noise
-
-
-def _search(
-    sources: Sequence[Source], noise: Noise, sigma: float, rule: Rule, weighs: bool, effort: Effort
-) -> float:
-    total, corner = sampling.size_of(sources), sampling.corner_of(sources[0])
-    is_exact = replace(corner, beta=0.0, huber=0.0).features <= registry.find("direct").accepts
-    if rule == "steps":
-        search, samples = rules.fewest_real_steps, total
-    elif rule == "discrepancy":
-        search, samples = rules.discrepancy, _DISCREPANCY_SAMPLES
-    elif is_exact:
-        search, samples = rules.sure_by_segments, _SIGNAL_SAMPLES
-    else:
-        search = rules.sure_by_probing
-        samples = min(max(int(_IMAGE_SHARE * total), _LEAST_PIXELS), _MOST_PIXELS)
-        if corner.blur is not None and corner.channels == 1:
-            samples *= 2  # each crop's edge spoils a margin; more channels make up for that too
-    crops = _plain_mosaics(sources, samples)
-    if all(crop.span == 0 for crop in crops):
-        return 0.0
-    weight = _typical_weight(crops)
-    is_dithered = is_exact and rule != "discrepancy" and not noise.is_correlated
-    if is_dithered and (quantum := min(flicker(crop.data) for crop in crops)):
-        crops = [_dithered(crop, quantum) for crop in crops]
-        sigma = math.sqrt(sigma**2 + weight * quantum**2 / 12)
-    trials = []
-    for crop in crops:
-        variances = relative_variances(crop, noise) if noise.varies else None
-        given = _standardised(crop, sigma, weight)
-        solved = (
-            weighted(given, level_weights(variances)) if variances is not None and weighs else given
-        )
-        trials.append(Trial(given, solved, noise, variances))
-    # Rounded, so that a change of units cannot change more than the units.
-    return float(f"{search(trials, effort):.4g}") * sigma * math.sqrt(weight)
-
-
-def _plain_mosaics(sources: Sequence[Source], samples: int) -> list[Problem]:
-    return [replace(crop, beta=0.0, huber=0.0) for crop in sampling.mosaics(sources, samples)]
-
-
-def _typical_weight(problems: Sequence[Problem]) -> float:
-    weights = [problem.weights for problem in problems if problem.weights is not None]
-    return float(np.mean([part[part > 0].mean() for part in weights])) if weights else 1.0
-
-
-def _dithered(problem: Problem, quantum: float) -> Problem:
-    """Equal neighbours would pass for segments already fitted, and make no smoothing look best."""
-    shares = np.frombuffer(random.Random(0).randbytes(2 * problem.data.size), "<u2") / 2**16
-    return replace(problem, data=problem.data + quantum * (shares - 0.5))
-
-
-def _standardised(problem: Problem, sigma: float, weight: float) -> Problem:
-    """The same problem in units where the noise and the typical weight are 1."""
-    return replace(
-        problem,
-        data=(problem.data - problem.by_channel(problem.usual_bounds.mean(axis=1)))
-        * (math.sqrt(weight) / sigma),
-        weights=None if problem.weights is None else problem.weights / weight,
-    )

@@ -7,7 +7,7 @@ from tests.methods.beyond_tv.mixed import solved
 from tvcli.model.mixture import Mixture, mixture_for
 from tvcli.model.problem import Problem
 from tvcli.tuning.noise import Noise
-from tvcli.tuning.penalties import least_risky
+from tvcli.tuning.picture_risk import least_risky
 from tvcli.tuning.trial import Effort, Trial
 
 Y, X = np.indices((128, 128))

@@ -86,7 +86,7 @@ automatic_lambda = together(
         type=click.Choice(get_args(terms.Rule)),
         default="sure",
         help="What automatic λ aims for: the least estimated error (sure, the default), a residual "
-        "as large as the noise, or the few real jumps of a signal.",
+        "as large as the noise, or few jumps. To find a signal's change points, use --steps.",
     ),
     option(
         Section.STRENGTH,
@@ -102,6 +102,24 @@ scale = option(
     type=values.NOT_NEGATIVE,
     metavar="S",
     help="Remove features up to S samples wide, whatever their height. Implies l1.",
+)
+
+beyond_tv = together(
+    option(
+        Section.EVERYDAY,
+        "--penalty",
+        type=click.Choice(get_args(terms.PenaltyChoice)),
+        default="tv",
+        metavar="KIND",
+        help="tv gives flat pieces (the default), linear sloped ones, quadratic curved ones; "
+        "nonlocal keeps an image's texture; auto takes the best.",
+    ),
+    option(
+        Section.EVERYDAY,
+        "--steps",
+        type=click.Choice(get_args(terms.Steps)),
+        help="Find a signal's change points: all that are not noise, or only the major ones.",
+    ),
 )
 
 n_segments = option(

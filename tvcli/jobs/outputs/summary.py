@@ -1,6 +1,7 @@
 """The one line that says what was done to a signal, an image or a family of pages."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from tvcli.jobs.job import Job, duration
 from tvcli.model.result import Result
 from tvcli.model.segments import segment_starts
 from tvcli.model.terms import Status
+from tvcli.tuning.request import Request
 
 if TYPE_CHECKING:
     from tvcli.api.path import Path
@@ -50,13 +52,20 @@ def describe_data(job: Job, parts: Sequence[Part], missing: int | None = None) -
 
 
 def describe_strength(lam: float, sigma: float | None) -> str:
-    return f"λ = {_short(lam)}" if sigma is None else f"σ = {_short(sigma)}, λ = {_short(lam)}"
+    known = {"σ": math.nan if sigma is None else sigma, "λ": lam}
+    return ", ".join(
+        f"{k} = {_short(value)}" for k, value in known.items() if not math.isnan(value)
+    )
 
 
 def describe_results(results: Sequence[Result]) -> str:
     """Such as "σ = 25.1, λ = 17.9; pdhg converged, gap 8.1e-05, 88 iterations; 12 ms"."""
     worst = max(results, key=lambda result: (not result.converged, result.gap or 0))
     strength = describe_strength(worst.lam, worst.sigma)
+    if worst.penalty != "tv":
+        strength += f", {worst.penalty} penalty"
+    if worst._pieces is not None:
+        strength += f", {len(worst._pieces.starts)} piece{'s' * (len(worst._pieces.starts) > 1)}"
     if worst.beta:
         strength += f", β = {_short(worst.beta)}"
     total = replace(
@@ -85,7 +94,10 @@ def _describe_tuning(job: Job, result: Result) -> str:
     """If the noise was looked at: what it is like, and the flags that give this result."""
     if not result.noise or not result.lam:
         return ""
-    flags = f"--lambda {result.lam:.10g}"
+    if job.request.steps:
+        return f"; {result.noise['description']}"
+    flags = f"--penalty {result.penalty} " * (job.request.penalty != "tv")
+    flags += f"--lambda {result.lam:.10g}"
     if result.noise["weighted"]:
         series = " --same-lambda" * bool(job.tunings)
         flags += f" --noise {job.request.noise or 'auto'}{series}"
@@ -105,3 +117,14 @@ def describe_ending(run: "Result | Path") -> str:
 
 def _short(value: float) -> str:
     return f"{value:.0f}" if 1000 <= value < 1e7 else f"{value:.4g}"
+
+
+def staircase_hints(job: Job, results: Iterable[Result]) -> list[str]:
+    """Most jumps of real steps go against the last one; those of a staircase follow it."""
+    for result in results if job.request == Request() else ():
+        if result.values.ndim == 1 and result.status in _FINITE:
+            values = result.values[~np.isnan(result.values)]
+            rises = np.diff(values[segment_starts(values)]) > 0
+            if len(rises) >= 20 and np.mean(rises[1:] == rises[:-1]) > 0.75:
+                return ["slopes came out as staircases; --penalty auto would keep them smooth"]
+    return []

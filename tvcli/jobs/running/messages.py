@@ -16,6 +16,7 @@ from tvcli.jobs.job import (
     duration,
 )
 from tvcli.jobs.running.planning import Plan
+from tvcli.tuning.request import Request
 
 
 class Screen(Protocol):
@@ -24,6 +25,7 @@ class Screen(Protocol):
     def show_note(self, message: str) -> None: ...
     def show_warning(self, message: str) -> None: ...
     def show_error(self, message: str) -> None: ...
+    def show_hint(self, message: str) -> None: ...
     def show_line(self, line: str) -> None: ...
     def show_table(self, table: ShortTable) -> None: ...
     def progress_bar(
@@ -37,6 +39,9 @@ class Announcer:
         self._statuses: Counter[int] = Counter()
         self._misused: dict[str, list[str]] = defaultdict(list)
         """For each usage error, the inputs that met it."""
+        self._hints: dict[str, None] = {}
+        self._frames: list[tuple[tuple[int, ...], float]] = []
+        """The shape and the automatic λ of each picture."""
         self._started = perf_counter()
 
     def add(self, job: Job, outcome: Outcome) -> None:
@@ -54,6 +59,10 @@ class Announcer:
         if not self._plan.batch.quiet:
             for summary in outcome.summaries:
                 self._screen.show_note(summary)
+        self._hints.update(dict.fromkeys(outcome.hints))
+        if job.command == "denoise" and job.request == Request() and not job.tunings:
+            lines = [line for line in outcome.reports if len(line.get("shape", ())) > 1]
+            self._frames += [(tuple(line["shape"]), line["lambda"]) for line in lines[:1]]
 
     @property
     def exit_status(self) -> int:
@@ -79,6 +88,14 @@ class Announcer:
             "failed": statuses[FAILED] + statuses[WRONG_USAGE],
         }
         self.sum_up(counts, f"; {duration(perf_counter() - self._started)}")
+        if len(self._frames) > 2:
+            shapes, lambdas = zip(*self._frames, strict=True)
+            if len(set(shapes)) == 1 and min(lambdas) < max(lambdas) < 2 * min(lambdas):
+                self._hints["if these are frames of one series, --same-lambda gives them one λ"] = (
+                    None
+                )
+        for hint in () if self._plan.batch.quiet else self._hints:
+            self._screen.show_hint(hint)
 
     def sum_up(self, counts: dict[str, int], ending: str = "") -> None:
         plan = self._plan

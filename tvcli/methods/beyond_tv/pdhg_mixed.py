@@ -1,14 +1,15 @@
 """PDHG for a mixture of penalties, with diagonal steps (Pock and Chambolle, 2011)."""
 
 import math
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tvcli.kernels.mixtures import Arrays, Numbers, Operator, Pass, sweep
 from tvcli.methods.protocol import Iterate, Iterates, Options
-from tvcli.model.mixture import Mixture
+from tvcli.model.mixture import MixedPenalty, Mixture, certify_mixture, mixture_for, swelling
 from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.terms import Status
 
@@ -21,7 +22,7 @@ _MOST_IN_FLOAT32 = 1000
 _ROUNDING = float(np.finfo(np.float32).eps)
 
 
-def iterate(problem: Problem, options: Options, mixture: Mixture) -> Iterates:
+def iterate(problem: Problem, options: Options, mixture: Mixture | None = None) -> Iterates:
     """Alternates an ascent on the dual with a descent on the primal:
 
         p ← the projection of p + σKū onto |p| ≤ 1
@@ -33,9 +34,13 @@ def iterate(problem: Problem, options: Options, mixture: Mixture) -> Iterates:
     missing. An iteration costs O(N), in float32 while rounding stays well below the tolerance.
     The iterates' dual is in units of λ, as `certify_mixture` takes it.
     """
+    mixture = mixture or mixture_for(problem, cast(MixedPenalty, problem.penalty), options.threads)
+    certifier = partial(
+        certify_mixture, problem, mixture, threads=options.threads, swollen=swelling(problem)
+    )
     if problem.lam == 0 or problem.span == 0:
         dual = np.zeros(mixture.operator(problem).dual_shape, np.float32)
-        yield Iterate(problem.data.copy(), dual, steps=0, status=Status.EXACT)
+        yield Iterate(problem.data.copy(), dual, steps=0, status=Status.EXACT, certifier=certifier)
         return
     state = State(problem, mixture, options.start, options.threads)
     done, steps, is_accelerating = 0, _FIRST_BATCH, True
@@ -44,11 +49,14 @@ def iterate(problem: Problem, options: Options, mixture: Mixture) -> Iterates:
         steps = min(steps, most, max(options.max_iter - done, 1) if options.max_iter else most)
         state.advance(steps, is_accelerating)
         done += steps
-        certificate = yield Iterate(state.values, state.dual, steps)
+        certificate = yield Iterate(state.values, state.dual, steps, certifier=certifier)
         is_accelerating = certificate.fit_share < _BALANCED
         if certificate.fit_share > _LOPSIDED:
             state.tau = min(state.tau * _TAU_GROWTH, _MOST_TAU)
-        if done >= _MOST_IN_FLOAT32 or state.rounding > options.tol * certificate.objective:
+        if (
+            done >= _MOST_IN_FLOAT32
+            or state.rounding > options.tol * certificate.decisive.objective
+        ):
             state.widen()
         steps = _steps_to_go(done, certificate.error / options.tol if options.tol else math.inf)
 

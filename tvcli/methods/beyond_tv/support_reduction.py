@@ -10,13 +10,16 @@ knots that are far apart are dropped at once, since they hardly affect each othe
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tvcli.kernels import _trend
-from tvcli.model.problem import Array
-from tvcli.model.trend import Spline, Trend
+from tvcli.methods.protocol import Iterate, Iterates, Options
+from tvcli.model.problem import Array, Problem
+from tvcli.model.segments import Pieces
+from tvcli.model.trend import Spline, Trend, certify_trend
 
 _MARGIN = 1e-11  # by which the dual must pass λ, so that rounding adds no knot
 _LEAST_REACH, _MOST_REACH = 1, 64
@@ -34,7 +37,22 @@ class TrendIterate(NamedTuple):
     is_last: bool
 
 
-def iterate(trend: Trend, lam: float, start: Spline | None = None) -> Iterator[TrendIterate]:
+def iterate(problem: Problem, options: Options) -> Iterates:
+    order = 1 if problem.penalty == "linear" else 2
+    trend = Trend.of(problem.data, problem.weights, problem.positions, order)
+    for spline, dual, steps, _ in reductions(trend, problem.lam):
+        of_sample = trend.piece_of(spline)
+        starts = np.flatnonzero(np.diff(of_sample, prepend=-1))
+        yield Iterate(
+            trend.values(spline),
+            dual,
+            steps,
+            certifier=partial(certify_trend, trend, problem.lam, spline),
+            pieces=Pieces(starts, trend.slopes(spline)[of_sample[starts]]),
+        )
+
+
+def reductions(trend: Trend, lam: float, start: Spline | None = None) -> Iterator[TrendIterate]:
     """`start` is a solution on the same nodes, for another λ or other data."""
     length = len(trend.nodes)
     dual = np.zeros((2, length))
@@ -62,7 +80,7 @@ def iterate(trend: Trend, lam: float, start: Spline | None = None) -> Iterator[T
 
 
 def minimiser(trend: Trend, lam: float, start: Spline | None = None) -> Spline:
-    return next(each.spline for each in iterate(trend, lam, start) if each.is_last)
+    return next(each.spline for each in reductions(trend, lam, start) if each.is_last)
 
 
 def project(trend: Trend, spline: Spline, data: Array) -> Spline:

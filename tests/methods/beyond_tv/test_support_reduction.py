@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from tvcli.methods.trend.support_reduction import iterate, minimiser
+from tvcli.methods.beyond_tv.support_reduction import minimiser, reductions
 from tvcli.model.trend import Trend, certify_trend
 
 orders = pytest.mark.parametrize("order", [1, 2])
@@ -12,9 +12,9 @@ orders = pytest.mark.parametrize("order", [1, 2])
 
 def solve(data, lam, order, weights=None, positions=None):
     trend = Trend.of(np.asarray(data, float), weights, positions, order)
-    *_, last = iterate(trend, lam)
+    *_, last = reductions(trend, lam)
     values = trend.values(last.spline)
-    return values, certify_trend(trend, lam, values, last.spline, last.dual), last.spline
+    return values, certify_trend(trend, lam, last.spline, values, last.dual), last.spline
 
 
 def wave(length, seed=0):
@@ -93,9 +93,9 @@ def test_the_slack_bounds_the_error_of_a_wrong_answer(order):
     trend = Trend.of(wave(200), None, None, order)
     best, certificate, _ = solve(wave(200), 10, order)
     for other_lam, shift in [(3, 0), (40, 0), (10, 0.1)]:
-        *_, last = iterate(trend, other_lam)
+        *_, last = reductions(trend, other_lam)
         values = trend.values(last.spline) + shift
-        wrong = certify_trend(trend, 10, values, last.spline, last.dual)
+        wrong = certify_trend(trend, 10, last.spline, values, last.dual)
         assert wrong.slack >= wrong.objective - certificate.objective
         assert 1.000001 * wrong.slack >= ((values - best) ** 2).sum() / 2 > 0
 

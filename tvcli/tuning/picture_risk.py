@@ -2,22 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Literal, NamedTuple
 
 from tvcli.methods.beyond_tv.pdhg_mixed import State
 from tvcli.methods.protocol import Iterate
 from tvcli.model.mixture import MixedPenalty, mixture_for
 from tvcli.model.problem import Array, Problem
-from tvcli.tuning.rules import _REAL_NOISE_COST, _first_guess, _minimise_smooth
+from tvcli.tuning.rules import SEARCH_TOL, first_guess, minimise_smooth, probed_risk
 from tvcli.tuning.trial import Effort, Solver, Trial
 
 PicturePenalty = Literal["tv"] | MixedPenalty
 
-# Edges come and go as the data moves, which a smaller probe would see as rare, huge responses. A
-# larger one passes for more noise, and raises λ.
-_PROBE_SIZE = 0.05
-_TV_TOL = 2e-3
 # The values settle long before the gap does. Both runs of a pair take the same number of
 # iterations, so what is left unconverged is not mistaken for a response to the probe.
 _ITERATIONS = {"linear": 24, "nonlocal": 16}
@@ -40,7 +35,7 @@ def least_risky(
     λ means about the same for every penalty, so each search starts where the last ended. Name the
     cheapest first.
     """
-    choices, level = [], _first_guess(trials[0]) + 0.4
+    choices, level = [], first_guess(trials[0]) + 0.4
     for penalty in penalties:
         level, risk = _search(trials, effort, penalty, level)
         choices.append(Choice(penalty, 2**level, risk))
@@ -68,7 +63,7 @@ class RoughSolver:
 
 def solver_for(problem: Problem, effort: Effort, penalty: PicturePenalty) -> Solver | RoughSolver:
     if penalty == "tv":
-        return Solver(problem, effort, _TV_TOL)
+        return Solver(problem, effort, SEARCH_TOL)
     return RoughSolver(problem, effort, penalty)
 
 
@@ -80,33 +75,18 @@ def _search(
     The nudged data gets its own pilot and graph. With one graph for both, the noise that went into
     the graph would not be charged for, and `nonlocal` would look better than it is.
     """
-    pairs = []
-    for seed, trial in enumerate(trials):
-        probe, problem = trial.probe(seed), trial.weighted
-        nudged = replace(problem, data=problem.data + _PROBE_SIZE * probe)
-        plain, other = (solver_for(each, effort, penalty) for each in (problem, nudged))
-        pairs.append((trial, probe, plain, other))
-    present = sum(trial.present for trial in trials)
-    cost = 2 if trials[0].noise.is_white else _REAL_NOISE_COST
-    tried = []
+    estimate = probed_risk(trials, lambda problem: solver_for(problem, effort, penalty).at)
+    tried: dict[float, float] = {}
 
-    @cache
     def risk(level: float) -> float:
-        total = 0.0
-        for trial, probe, plain, other in pairs:
-            values = plain.at(level)
-            response = (other.at(level) - values) / _PROBE_SIZE
-            total += trial.squared_residual(values)
-            total += cost * float(trial.given.weighted(probe * response).sum())
-        tried.append(level)
-        return total / present - 1
+        return tried.setdefault(level, estimate(level) - 1)
 
     # λ sets the graph too, so that risk has a narrow, lopsided valley, which needs shorter steps.
     zoom = 2.5 if penalty == "nonlocal" else 1.0
     best = (
-        _minimise_smooth(lambda x: risk(x / zoom), zoom * guess - 0.4, zoom * _LOWEST_LEVEL) / zoom
+        minimise_smooth(lambda x: risk(x / zoom), zoom * guess - 0.4, zoom * _LOWEST_LEVEL) / zoom
     )
-    return best, _on_parabola([(level, risk(level)) for level in tried[-3:]], best)
+    return best, _on_parabola(list(tried.items())[-3:], best)
 
 
 def _on_parabola(points: Sequence[tuple[float, float]], at: float) -> float:

@@ -1,1 +1,0 @@
-"""ℓ¹ trend filtering of signals."""
