@@ -18,6 +18,7 @@ PARTS = (
     "commands",
     "quality",
     "real_noise",
+    "penalties",
     "scaling",
     "paths",
     "methods",
@@ -25,7 +26,7 @@ PARTS = (
     "tiles",
 )
 PACKAGES = ("numpy", "scikit-image", "opencv-python-headless", "prox-tv", "condat-tv")
-PACKAGES += ("TVDCondat2013", "l1tv", "pandas")
+PACKAGES += ("TVDCondat2013", "l1tv", "pandas", "bm3d", "ruptures")
 
 
 def introduction() -> str:
