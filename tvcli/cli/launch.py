@@ -2,14 +2,20 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NoReturn, TypeVar
 
 import click
 
 from tvcli.cli import terminal
-from tvcli.errors import TvcliError
+from tvcli.cli.flags.sections import given_words
+from tvcli.errors import TvcliError, UsageError
+from tvcli.files.folders import is_folder
 from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.jobs.job import Job, status_of
+from tvcli.jobs.outputs.commands import PlotJob
+from tvcli.jobs.outputs.figures import check_figure_target, is_page
+from tvcli.jobs.running.planning import PLACEHOLDER
 from tvcli.jobs.running.runner import run
 from tvcli.jobs.settings import Batch, Command, Model, Points, Race, Targets
 from tvcli.methods.recipe import Recipe
@@ -20,9 +26,10 @@ Group = TypeVar("Group")
 
 def launch(command: Command, flags: Mapping[str, Any]) -> NoReturn:
     try:
-        job = job_from(command, flags)
+        job, batch = job_from(command, flags), _gathered(Batch, flags)
+        job = _ready_to_plot(job, batch)
         _warn_of_idle_flags(job)
-        status = run(_gathered(Batch, flags), job, terminal)
+        status = run(batch, job, terminal)
     except TvcliError as error:
         terminal.show_error(str(error))
         status = status_of(error)
@@ -48,6 +55,26 @@ def job_from(command: Command, flags: Mapping[str, Any]) -> Job:
         memory=flags.get("memory"),
         cluster=flags["cluster"],
         to_terminal=is_unnamed and sys.stdout is not None and sys.stdout.isatty(),
+    )
+
+
+def _ready_to_plot(job: Job, batch: Batch) -> Job:
+    targets = job.targets
+    if job.command != "denoise" and is_page(targets.plot):
+        raise UsageError(
+            f"--plot {targets.plot}: only `tvcli denoise` makes a preview page; "
+            f"`tvcli {job.command}` draws .png, .svg, .pdf or .jpg"
+        )
+    if job.command != "denoise" or not targets.plot:
+        return job
+    check_figure_target(targets.plot)
+    is_batch = len(batch.inputs) > 1 or is_folder(batch.inputs[0])
+    is_alone = is_batch and PLACEHOLDER in targets.plot and not (targets.output or batch.out_dir)
+    if is_alone:
+        job = replace(job, targets=replace(targets, output=targets.plot, plot=None))
+    words = given_words(click.get_current_context())
+    return PlotJob(
+        **vars(job), given_inputs=batch.inputs, given_flags=words, plot_is_output=is_alone
     )
 
 

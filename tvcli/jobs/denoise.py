@@ -1,6 +1,6 @@
 """What `tvcli denoise` does with one file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from time import perf_counter
@@ -9,8 +9,15 @@ import numpy as np
 
 from tvcli.api.denoise import solve_tuned, tune_for
 from tvcli.files.document import Document, Part
-from tvcli.files.formats import check_target, write_document
+from tvcli.files.formats import write_document
 from tvcli.jobs.job import Job, Outcome, Progress
+from tvcli.jobs.outputs.figures import is_page
+from tvcli.jobs.outputs.main_output import (
+    check_main_output,
+    is_only_drawn,
+    needs_output,
+    with_plot_in_place,
+)
 from tvcli.jobs.outputs.segments import check_has_segments, write_segments
 from tvcli.jobs.outputs.summary import describe_family, staircase_hints
 from tvcli.jobs.outputs.tables import check_tables, write_history
@@ -20,10 +27,14 @@ from tvcli.model.result import Result
 from tvcli.tuning.sampling import InMemory
 from tvcli.tuning.tuner import Tuning
 
+_SHARE_OF_A_PREVIEW = 0.1  # the rest of its work is the other strengths
+
 
 def run(job: Job, progress: Progress) -> Outcome:
     """Read, pose, tune, solve, write, report."""
+    job = with_plot_in_place(job)
     document, parts = _read(job)
+    own_share = _SHARE_OF_A_PREVIEW if is_page(job.targets.plot) else 1
 
     @lru_cache(maxsize=1)  # a stack is never in float64 all at once
     def posed(part: Part) -> Posed:
@@ -42,14 +53,22 @@ def run(job: Job, progress: Progress) -> Outcome:
                 posed(part),
                 tuning,
                 job.recipe,
-                lambda done: progress((len(results) + done) / len(parts)),
+                lambda done: progress(own_share * (len(results) + done) / len(parts)),
             )
             tunings[part], results[part] = (
                 tuning,
                 replace(result, seconds=result.seconds + choosing),
             )
 
-    _write(job, document, {part: results[part] for part in parts}, tunings)
+    results = {part: results[part] for part in parts}
+    _write(
+        job,
+        document,
+        results,
+        tunings,
+        posed,
+        lambda done: progress(own_share + (1 - own_share) * done),
+    )
     return Outcome(
         reports=[job.report(part, results[part]) for part in parts],
         summaries=[describe_family(job, family, results) for family in families_of(parts)],
@@ -61,7 +80,7 @@ def _read(job: Job) -> tuple[Document, list[Part]]:
     """Whatever would stop the writing is found before the work."""
     check_tables(job.targets, "segments", "history")
     document = job.read()
-    check_target(document, job.targets.output, job.writing)
+    check_main_output(job, document)
     parts = solvable_parts(document.parts)
     if job.targets.segments:
         check_has_segments(job, parts[0])
@@ -69,7 +88,12 @@ def _read(job: Job) -> tuple[Document, list[Part]]:
 
 
 def _write(
-    job: Job, document: Document, results: Mapping[Part, Result], tunings: Mapping[Part, Tuning]
+    job: Job,
+    document: Document,
+    results: Mapping[Part, Result],
+    tunings: Mapping[Part, Tuning],
+    posed: Callable[[Part], Posed],
+    progress: Progress,
 ) -> None:
     targets = job.targets
     if targets.history:
@@ -78,10 +102,17 @@ def _write(
         return
     if targets.segments:
         write_segments(targets.segments, results, job.writing.digits)
-    if targets.plot:
+    if targets.plot and is_page(targets.plot):
+        from tvcli.jobs.outputs.preview import Preview
+
+        preview = Preview(job, document, results, tunings, posed)
+        preview.write(targets.plot, needs_output(document), progress)
+    elif targets.plot:
         from tvcli.jobs.outputs.before_and_after import write_before_and_after
 
         write_before_and_after(targets.plot, job, document, results, tunings)
+    if is_only_drawn(job, document):
+        return
     # Last, so that the main output's presence means that all the others are there.
     solutions = [
         in_gamut(job, part, results[part].values)

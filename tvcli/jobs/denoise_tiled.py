@@ -20,11 +20,12 @@ from tvcli.batch.tiled_solve import METHOD, Workshop, scratch_bytes, solve_in_ti
 from tvcli.batch.tiling import Field, Tiling
 from tvcli.errors import InputError, OutputError, UsageError, collect_warnings, warn
 from tvcli.files.document import Part
-from tvcli.files.formats import changes_kind, check_target
+from tvcli.files.formats import changes_kind
 from tvcli.files.stores.store import Store
 from tvcli.files.stores.stored_document import Canvas, Solution, StoredDocument
 from tvcli.jobs.job import Job, Outcome, Progress
 from tvcli.jobs.memory_needs import part_bytes
+from tvcli.jobs.outputs.main_output import check_main_output, with_plot_in_place
 from tvcli.jobs.outputs.summary import describe_family
 from tvcli.jobs.outputs.tables import check_tables, write_history
 from tvcli.jobs.solving import families_of, in_gamut, is_withheld, shared_tuning, warn_of_blank
@@ -59,10 +60,10 @@ def denoise_store(
     progress: Progress,
 ) -> Outcome:
     """`refusal` makes the error for something that cannot be tiled."""
-    writing = job.writing
+    job, writing = with_plot_in_place(job), job.writing
     check_tables(job.targets, "history")
     document = StoredDocument(store, job.reading)
-    check_target(document, job.targets.output, writing)
+    check_main_output(job, document)
     run = _Run(job, document, workshop, progress)
     if obstacle := run.obstacle():
         raise refusal(obstacle)
@@ -134,7 +135,7 @@ class _Run:
             problem = self._miniature(first)
             with collect_warnings():
                 tune_for([InMemory.of(problem)], self._request, self._recipe)
-        if changes_kind(self._document, job.targets.output):
+        if job.targets.output and changes_kind(self._document, job.targets.output):
             return "a table as output"
         whole_only = [*job.model.uncompiled, *["refit"] * job.recipe.refit] * bool(self._large)
         whole_only += ["penalty"] * (bool(self._large) and job.request.penalty != "tv")

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 Decorator = Callable[[Any], Any]
 
@@ -28,6 +29,7 @@ _FIDELITIES = {
     **dict.fromkeys(("color=opponent", "noise=poisson"), "l2"),
 }
 _LIST_SEPARATOR = ";"
+_GIVEN = (ParameterSource.COMMANDLINE, ParameterSource.ENVIRONMENT)
 
 
 class Section(StrEnum):
@@ -79,7 +81,37 @@ def _is_overruled(name: str, text: str, typed: Mapping[str, Any]) -> bool:
     return any(name in rivals and not rivals.isdisjoint(typed) for rivals in _RIVALS)
 
 
+def given_words(ctx: click.Context) -> dict[str, list[str]]:
+    """By long name, the words that repeat each flag that was typed or set by its variable."""
+    given = {}
+    for flag in ctx.command.params:
+        source = ctx.get_parameter_source(str(flag.name))
+        if not isinstance(flag, SectionOption) or source not in _GIVEN:
+            continue
+        name = max(flag.opts, key=len)
+        if flag.is_flag:
+            given[name] = [name] if ctx.params[str(flag.name)] else flag.secondary_opts[:1]
+            continue
+        is_typed = source is ParameterSource.COMMANDLINE
+        texts = ctx.meta["typed"][flag.name] if is_typed else flag.value_from_envvar(ctx)
+        given[name] = [
+            word for text in (texts if flag.multiple else [texts]) for word in (name, text)
+        ]
+    return given
+
+
 class SectionCommand(click.Command):
+    def get_help_option(self, ctx: click.Context) -> click.Option | None:
+        flag = super().get_help_option(ctx)
+        if flag and self._has_short_help():
+            flag.help = "Show the everyday options (-h), or all (--help)."
+        return flag
+
+    def _has_short_help(self) -> bool:
+        return any(
+            getattr(flag, "section", None) not in (None, Section.EVERYDAY) for flag in self.params
+        )
+
     def sections(self, ctx: click.Context) -> dict[Section, list[tuple[str, str]]]:
         """Each section's flags and their help."""
         records: dict[Section, list[tuple[str, str]]] = {section: [] for section in Section}
@@ -89,6 +121,7 @@ class SectionCommand(click.Command):
         return {section: rows for section, rows in records.items() if rows}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["wants_all_help"] = "--help" in args
         try:
             return super().parse_args(ctx, args)
         except click.NoSuchOption as error:
@@ -101,9 +134,15 @@ class SectionCommand(click.Command):
             raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for section, rows in self.sections(ctx).items():
+        sections = self.sections(ctx)
+        is_short = self._has_short_help() and not ctx.meta.get("wants_all_help", True)
+        for section in [Section.EVERYDAY] if is_short else sections:
             with formatter.section(section):
-                formatter.write_dl(rows, col_max=22)
+                formatter.write_dl(sections[section], col_max=22)
+        if is_short:
+            count = sum(map(len, sections.values()))
+            formatter.write_paragraph()
+            formatter.write_text(f"`{ctx.command_path} --help` lists all {count} options.")
 
 
 def option(section: Section, *names: str, **attributes: Any) -> Decorator:

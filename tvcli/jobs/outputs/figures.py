@@ -20,11 +20,20 @@ _METADATA: dict[str, dict[str, Any] | None] = {
 }
 
 
+def is_page(target: str | None) -> bool:
+    """Whether it asks for the preview page."""
+    return (target or "").lower().endswith((".html", ".htm"))
+
+
 def check_figure_target(target: str) -> str:
     """The format that the target asks for."""
+    if is_page(target):
+        return "html"
     kind = os.path.splitext(target)[1].lower().lstrip(".") or ("png" if is_stream(target) else "")
     if kind not in _METADATA:
-        raise UsageError(f"--plot {target}: the name must end in .png, .svg, .pdf or .jpg")
+        raise UsageError(
+            f"--plot {target}: the name must end in .png, .svg, .pdf or .jpg, or .html for denoise"
+        )
     return kind
 
 
