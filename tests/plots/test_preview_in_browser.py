@@ -98,6 +98,9 @@ def test_the_mouse_wipes_and_missing_pixels_stand_out(cli, visit):
     page.mouse.move(box["x"] + box["width"] / 4, box["y"] + 50)
     page.mouse.up()
     expect(page.locator("#wipe")).to_have_value("25")
+    for width in (1, 1200):  # a window that collapses for a moment
+        page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate("dispatchEvent(new Event('resize'))")
     page.locator("#actual").click()
     np.testing.assert_array_equal(np.ptp(drawn(page, "#wiped"), axis=-1) > 0, np.isnan(data))
 

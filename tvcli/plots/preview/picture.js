@@ -113,6 +113,7 @@ class PictureView {
 
   draw() {
     const { scale, size } = this;
+    if (size.includes(0)) return; // the window is collapsed
     this.centre = [this.width, this.height].map((side, k) => {
       const half = Math.min(size[k] / scale, side) / 2;
       return clamped(this.centre[k], half, side - half);
