@@ -16,6 +16,7 @@ from tvcli.model.cosine import Array
 
 MAX_TAPS = 1 << 24
 _GAUSSIAN_REACH = 4  # standard deviations
+_WIDEST_MARGIN, _USUAL_ENTRIES, _ENTRIES_PER_SAMPLE = 512, 1 << 23, 4
 _FORMS = "use gaussian:S, box:N, or a file that holds the point-spread function"
 
 
@@ -33,6 +34,8 @@ class Blur:
 
     kernel: Array
     """One axis for each axis of the grid, centred on index `length // 2`; it sums to 1."""
+    is_open: bool = False
+    """Whether the grid includes a margin of `reach`, with the weight 0: see margins.py."""
     _eigenvalues: dict[tuple[int, ...], Array] = field(default_factory=dict, repr=False)
     _transfers: dict[tuple[int, ...], _Transfer] = field(default_factory=dict, repr=False)
 
@@ -45,11 +48,29 @@ class Blur:
             np.abs(kernel - np.flip(kernel, axis)).max() <= rounding for axis in range(kernel.ndim)
         )
 
+    @cached_property
+    def reach(self) -> tuple[tuple[int, int], ...]:
+        """Along each axis, how far before and after it a sample draws on others."""
+        places = zip(np.nonzero(self.kernel), self.kernel.shape, strict=True)
+        return tuple(
+            (max(int(taps.max()) - size // 2, 0), max(size // 2 - int(taps.min()), 0))
+            for taps, size in places
+        )
+
+    def opens_quickly(self, grid: tuple[int, ...]) -> bool:
+        """Whether `admm` can afford the matrices with which it solves for this grid's margin."""
+        whole = [cosine.quick_length(n + sum(r)) for n, r in zip(grid, self.reach, strict=True)]
+        widths, samples = np.subtract(whole, grid), math.prod(whole)
+        entries = samples * (widths**2 / whole).sum() / 2
+        allowed = max(_USUAL_ENTRIES, _ENTRIES_PER_SAMPLE * samples)
+        return bool(widths.max() <= _WIDEST_MARGIN and entries <= allowed)
+
     def apply(self, values: Array, threads: int = 1) -> Array:
         """K u."""
         ndim = self.kernel.ndim
         grid = values.shape[-ndim:]
-        if self.symmetric:
+        # A margin makes a grid of a length that the transform is slow at.
+        if self.symmetric and not self.is_open:
             spectrum = cosine.transform(values, ndim, threads)
             spectrum *= self.eigenvalues(grid)
             return cosine.inverse(spectrum, ndim, threads)
@@ -99,9 +120,12 @@ class Blur:
         sizes = np.abs(self.kernel)
         return float(sizes.sum() * Blur(sizes).adjoint(np.ones(grid)).max())
 
+    def wrapped(self, period: tuple[int, ...]) -> Array:
+        """The kernel on a grid that wraps around, with its centre at 0."""
+        return _wrap(self.kernel, [0] * len(period), list(period))
+
     def _periodic(self, grid: tuple[int, ...]) -> Array:
-        """The kernel wrapped onto the period of the mirrored grid, with its centre at 0."""
-        return _wrap(self.kernel, [0] * len(grid), [2 * n for n in grid])
+        return self.wrapped(tuple(2 * n for n in grid))
 
     def _transfer(self, grid: tuple[int, ...]) -> _Transfer:
         if grid not in self._transfers:

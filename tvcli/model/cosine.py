@@ -7,6 +7,7 @@ from scipy import fft
 Array = NDArray[np.float64]
 
 _SAMPLES_PER_THREAD = 30_000  # with fewer, waking a thread costs more than it saves
+_LITTLE_SLACK, _MOST_SLACK = 20, 128
 
 
 def transform(values: Array, ndim: int, threads: int = 1) -> Array:
@@ -22,6 +23,14 @@ def inverse(spectrum: Array, ndim: int, threads: int = 1) -> Array:
 
 def workers(values: Array, threads: int) -> int:
     return max(1, min(threads, values.size // _SAMPLES_PER_THREAD))
+
+
+def quick_length(size: int) -> int:
+    """One that is a little greater and has only small factors, if there is one."""
+    quickest, quick = fft.next_fast_len(size, real=True), fft.next_fast_len(size)
+    if quickest - size <= _LITTLE_SLACK:
+        return int(quickest)
+    return int(quick) if quick - size <= _MOST_SLACK else size
 
 
 def laplacian_spectrum(shape: tuple[int, ...], gains: Array) -> Array:

@@ -10,11 +10,14 @@ and the larger of ‖∇u‖ and ‖∇f‖ stands in for it.
 """
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from tvcli.model import cosine, operators
 from tvcli.model.problem import Array, Problem
+
+_KNOWN: WeakKeyDictionary[Problem, tuple[Array, float]] = WeakKeyDictionary()
 
 
 def excess_estimate(
@@ -38,14 +41,27 @@ def excess_estimate(
     slack += penalty + _conjugate(problem, dual) - operators.dot(dual, slopes)
 
     imbalance = problem.blur_adjoint(fit_dual, threads) - operators.divergence(problem, dual)
+    stiffness, given_slopes = _constants(problem)
+    if stiffness.shape != imbalance.shape:
+        extra = np.subtract(stiffness.shape, imbalance.shape)
+        imbalance = np.pad(imbalance, [(0, more) for more in extra])
     spectrum = cosine.transform(imbalance, problem.ndim, threads)
-    stiffness = cosine.laplacian_spectrum(problem.data.shape, problem.gains)
-    # The mean, which ∇ does not see, counts as the slowest wave.
-    np.maximum(stiffness, stiffness.min(where=stiffness > 0, initial=4), out=stiffness)
-    given = operators.gradient(problem, problem.data)
-    distance = max(operators.norm(slopes), operators.norm(given))
+    distance = max(operators.norm(slopes), given_slopes)
     drift = math.sqrt(operators.dot(spectrum, spectrum / stiffness)) * distance
     return misfit + penalty, max(slack, 0.0), drift
+
+
+def _constants(problem: Problem) -> tuple[Array, float]:
+    """The eigenvalues of ∇ᵀ∇, and ‖∇f‖."""
+    if problem not in _KNOWN:
+        shape = problem.data.shape
+        if problem.blur and problem.blur.is_open:  # a little more margin, for a quick transform
+            shape = (*shape[: -problem.ndim], *map(cosine.quick_length, problem.grid))
+        stiffness = cosine.laplacian_spectrum(shape, problem.gains)
+        # The mean, which ∇ does not see, counts as the slowest wave.
+        np.maximum(stiffness, stiffness.min(where=stiffness > 0, initial=4), out=stiffness)
+        _KNOWN[problem] = stiffness, operators.norm(operators.gradient(problem, problem.data))
+    return _KNOWN[problem]
 
 
 def _conjugate(problem: Problem, dual: Array) -> float:

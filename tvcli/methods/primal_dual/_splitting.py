@@ -110,10 +110,10 @@ def _fit_step(problem: Problem) -> float:
     return weight * 10 / problem.span if problem.fidelity == "l1" else weight
 
 
-def rounds(problem: Problem, options: Options) -> Iterator[tuple[int, bool]]:
+def rounds(problem: Problem, options: Options, least: int = 10) -> Iterator[tuple[int, bool]]:
     """Each batch's length, and whether to rebalance first: ever more rarely, so that ρ settles."""
     done = due = 0
-    for steps in batches(problem, options):
+    for steps in batches(problem, options, least):
         rebalance = done >= due
         if rebalance:
             due = done + max(10, done // 4)
