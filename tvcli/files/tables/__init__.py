@@ -1,6 +1,6 @@
-"""Tables: text in any common dialect, gzipped or not, and Excel workbooks.
+"""Tables: text in any common dialect, gzipped or not, Excel workbooks and Parquet.
 
-Either kind becomes a `Grid` of cells as they were typed. Its `Layout` tells the data from what
+Each kind becomes a `Grid` of cells as they were typed. Its `Layout` tells the data from what
 surrounds them, and a `Table` reads its columns. Writing goes back to the same grid, so that
 only the solved cells change.
 """

@@ -1,5 +1,7 @@
 """From a file to the signals in it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from tvcli.errors import InputError, UsageError, warn
@@ -21,16 +23,22 @@ from tvcli.files.tables.read.delimiter import find_delimiter
 from tvcli.files.tables.read.table import Table, shown
 from tvcli.files.tables.read.well_log import read_log
 from tvcli.files.tables.read.workbook import Sheet, read_sheet
+from tvcli.files.tables.write.targets import check_arrow_installed
 from tvcli.files.tables.write.write_back import TableDocument
 from tvcli.model.problem import Array
+
+if TYPE_CHECKING:
+    from tvcli.files.tables.read.parquet import Parquet
+
+_PARQUET_START = b"PAR1\x15"  # with the first byte of a header, since a column may be named PAR1
 
 Groups = dict[str | None, Indices | slice]
 """Each group's members, as positions among the rows that are read."""
 
 
 def read_table(source: Source, options: ReadOptions) -> Document:
-    """Read a text table, gzipped or not, or a workbook."""
-    table, sheet = _open(source, options)
+    """Read a text table, gzipped or not, a workbook, or a Parquet file."""
+    table, original = _open(source, options)
     name = source.name
     flags = {"--weights": options.weights, "--time": options.time, "--group-by": options.group_by}
     if options.read_as == "image" and (given := [flag for flag in flags if flags[flag]]):
@@ -52,7 +60,9 @@ def read_table(source: Source, options: ReadOptions) -> Document:
             raise InputError("every value is missing")
         warn_of_markers(matrix.ravel(), "the matrix")
         whole = (slice(None), slice(None))
-        return TableDocument([Part(matrix, rows=span)], [whole], table, rows, chosen, sheet, name)
+        return TableDocument(
+            [Part(matrix, rows=span)], [whole], table, rows, chosen, original, name
+        )
 
     groups: Groups = {None: slice(None)}
     if codes is not None:
@@ -90,19 +100,27 @@ def read_table(source: Source, options: ReadOptions) -> Document:
             slots.append((members, position))
     if not parts:
         raise InputError(f"every value of {table.mention(chosen[0])} is missing")
-    return TableDocument(parts, slots, table, rows, chosen, sheet, name)
+    return TableDocument(parts, slots, table, rows, chosen, original, name)
 
 
-def _open(source: Source, options: ReadOptions) -> tuple[Table, Sheet | None]:
+def _open(source: Source, options: ReadOptions) -> "tuple[Table, Sheet | Parquet | None]":
     if options.skip_rows is not None and options.skip_rows < 0:
         raise UsageError("--skip-rows cannot be negative")
     if options.stack is not None:
         warn("--stack applies to images and arrays, and was ignored for this table")
+    if options.dataset is not None:
+        warn("--dataset applies to HDF5 files and Zarr groups, and was ignored for this table")
     if source.head.startswith(b"PK\x03\x04"):
         grid, sheet = read_sheet(source, options)
         return Table(grid, options, Encoding()), sheet
     if options.sheet is not None:
-        warn("--sheet is for workbooks, and this is a text file")
+        warn("--sheet is for workbooks, and this is none")
+    if source.head.startswith(_PARQUET_START):
+        check_arrow_installed()
+        from tvcli.files.tables.read.parquet import read_parquet
+
+        grid, layout, parquet = read_parquet(source, options)
+        return Table(grid, options, Encoding(), stated=layout), parquet
     text, encoding = read_text(source, options)
     log = read_log(text, options)
     grid = log.grid if log else split(text, find_delimiter(text, options))

@@ -72,7 +72,8 @@ class Columns:
                 if column in named:
                     raise InputError(f"{table.mention(column)} is given to --column and to {flag}")
             return named
-        numeric = [column for column in self.free if len(self._profile(column).values)]
+        data = [column for column in self.free if column not in table.layout.index]
+        numeric = [column for column in data if len(self._profile(column).values)]
         if not numeric:
             others = f" besides that of {' and '.join(self.taken)}" if self.taken else ""
             raise InputError(f"it has no column of numbers{others}")
@@ -143,7 +144,8 @@ class Columns:
 
     def time(self, chosen: list[int]) -> int | None:
         """The column that best serves as the time axis."""
-        for column in self.free[:_AXES_AMONG]:
+        index = [column for column in self.table.layout.index if column in self.free]
+        for column in index + self.free[:_AXES_AMONG]:
             if column not in chosen and holds_moments(self.table, column):
                 return column
         others = [column for column in self._axes if column not in chosen]
@@ -159,7 +161,7 @@ class Columns:
 
     @cached_property
     def _first(self) -> int | None:
-        for column in range(self.table.width):
+        for column in (*self.table.layout.index, *range(self.table.width)):
             profile = self._profile(column)
             if column != self.taken.get("--group-by") and (len(profile.values) or profile.texts):
                 return column

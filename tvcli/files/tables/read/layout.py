@@ -37,6 +37,8 @@ class Layout:
     """The row that says how many rows follow, as in a .chi file."""
     units: Mapping[int, str] = field(default_factory=dict)
     """What follows the number in each cell of a column, such as " °C"."""
+    index: tuple[int, ...] = ()
+    """The columns that the file itself says label the rows."""
 
 
 def find_layout(grid: Grid, options: ReadOptions, missing: frozenset[str]) -> tuple[Grid, Layout]:

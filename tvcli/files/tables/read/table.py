@@ -14,7 +14,7 @@ from tvcli.files.tables.cells.grid import BLOCK, Grid, Indices, Mask, in_blocks,
 from tvcli.files.tables.read.alignment import is_single_row_signal, line_up, stand_upright
 from tvcli.files.tables.read.decoding import Encoding, check_cell_count
 from tvcli.files.tables.read.header import bare
-from tvcli.files.tables.read.layout import find_layout
+from tvcli.files.tables.read.layout import Layout, find_layout
 from tvcli.files.tables.read.well_log import WellLog
 from tvcli.model.problem import Array
 
@@ -27,20 +27,27 @@ class Table:
     """Columns count from 0 here, and from 1 wherever a user sees them."""
 
     def __init__(
-        self, grid: Grid, options: ReadOptions, encoding: Encoding, log: WellLog | None = None
+        self,
+        grid: Grid,
+        options: ReadOptions,
+        encoding: Encoding,
+        log: WellLog | None = None,
+        stated: Layout | None = None,
     ) -> None:
+        """`stated` is the layout of a format that leaves nothing to be found out."""
         self.options, self.encoding, self.log = options, encoding, log
         markers = [*options.missing, *([log.null.decode()] if log else [])]
         self.missing = frozenset(marker.strip().casefold() for marker in markers)
         self._given_mark = _MARK_NAMES.get((options.decimal or "").lower())
         if options.decimal is not None and self._given_mark is None:
             raise UsageError(f"--decimal {options.decimal!r} is neither '.' nor ','")
-        grid, layout = (grid, log.layout) if log else find_layout(grid, options, self.missing)
+        stated = log.layout if log else stated
+        grid, layout = (grid, stated) if stated else find_layout(grid, options, self.missing)
         self.upright = range(0)
         """The rows that are, in the file, the cells of a single row."""
-        if not log and is_single_row_signal(grid, layout, options):
+        if not stated and is_single_row_signal(grid, layout, options):
             grid, layout, self.upright = stand_upright(grid, int(layout.data[0]), self.missing)
-        else:
+        elif log or not stated:
             grid, layout = line_up(grid, layout)
         self.grid, self.layout = grid, layout
         self.header = [] if layout.header is None else self._names_in(layout.header)

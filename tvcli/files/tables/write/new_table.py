@@ -13,6 +13,7 @@ from tvcli.files.tables.cells.numbers import rounded, spell
 from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
+    is_parquet,
     is_workbook,
     open_text,
     text_cell,
@@ -36,6 +37,11 @@ def write_columns(
     if is_workbook(target):
         check_sheet_size(target, length + header, len(columns))
         write_new_workbook(target, _sheet_rows(columns, header))
+        return
+    if is_parquet(target):
+        from tvcli.files.tables.write.parquet import write_parquet_columns
+
+        write_parquet_columns(target, columns)
         return
     delimiter = delimiter_for(target)
     step = max(1, BLOCK // max(len(columns), 1))

@@ -5,9 +5,11 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import BinaryIO, cast
 
 from tvcli.errors import OutputError, UsageError
+from tvcli.files.folders import PARQUET_SUFFIXES
 from tvcli.files.tables.cells.grid import SPACES, quote
 from tvcli.files.tables.cells.numbers import is_number
 from tvcli.files.tables.read.workbook import SHEET_ROWS
@@ -15,8 +17,8 @@ from tvcli.files.target import open_target
 
 _SHEET_COLUMNS = 16_384
 _NOT_WRITTEN = (
-    *(".xls", ".xlsb", ".xlsm", ".ods", ".xlsx.gz"),
-    *(".parquet", ".feather", ".json", ".xml", ".h5", ".hdf5", ".nc", ".mat", ".npz", ".pkl"),
+    *(".xls", ".xlsb", ".xlsm", ".ods", ".xlsx.gz", ".parquet.gz"),
+    *(".feather", ".json", ".xml", ".h5", ".hdf5", ".nc", ".mat", ".npz", ".pkl"),
     *(".zip", ".bz2", ".xz", ".pdf", ".svg", ".html"),
 )
 _DELIMITERS = {
@@ -26,12 +28,26 @@ _DELIMITERS = {
 _FORMULA_LEAD = re.compile(r"[\t\r]|\s*[-+=@]")
 
 
+def check_arrow_installed() -> None:
+    if find_spec("pyarrow") is None:
+        raise UsageError(
+            'Parquet needs an extra; in a clone of tvcli, run: pip install ".[science]"'
+        )
+
+
+def is_parquet(target: str) -> bool:
+    return target.lower().endswith(PARQUET_SUFFIXES)
+
+
 def is_workbook(target: str) -> bool:
+    """It also refuses a target that cannot be written."""
+    if is_parquet(target):
+        check_arrow_installed()
     for suffix in _NOT_WRITTEN:
         if target.lower().endswith(suffix):
             raise UsageError(
                 f"cannot write {target}: tables are written as .csv, .tsv, .txt "
-                f"(each also with .gz) or .xlsx, not as {suffix}"
+                f"(each also with .gz), .xlsx or .parquet, not as {suffix}"
             )
     return target.lower().endswith(".xlsx")
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tvcli.files.tables.write.edits import Edits
 from tvcli.files.tables.write.targets import (
     check_sheet_size,
     delimiter_for,
+    is_parquet,
     is_workbook,
     open_text,
     suffix_of,
@@ -24,6 +26,9 @@ from tvcli.files.tables.write.targets import (
 from tvcli.files.tables.write.text import Rewriter
 from tvcli.files.tables.write.workbook import patch_workbook, write_new_workbook
 from tvcli.model.problem import Array
+
+if TYPE_CHECKING:
+    from tvcli.files.tables.read.parquet import Parquet
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,8 @@ class TableDocument:
     table: Table
     rows: Indices
     columns: list[int]
-    sheet: Sheet | None
+    original: "Sheet | Parquet | None"
+    """What an output of the same format is made from, unless that is text."""
     source_name: str
 
     def check_target(self, target: str, options: WriteOptions) -> None:
@@ -48,7 +54,7 @@ class TableDocument:
         if not is_workbook(target):
             return
         is_turned = bool(table.upright) and (options.append or table.options.rows is not None)
-        if self.sheet is not None and is_turned:
+        if isinstance(self.original, Sheet) and is_turned:
             raise OutputError(
                 f"cannot write {target}: --append and --rows need a signal that runs down its "
                 "sheet; write a .csv"
@@ -67,19 +73,26 @@ class TableDocument:
         for slot, result in zip(self.slots, results, strict=True):
             values[slot] = _to_digits(np.asarray(result), options.digits)
         edits = Edits(self.table, self.rows, self.columns, values, options.append)
-        if not is_workbook(target):
+        if is_parquet(target):
+            from tvcli.files.tables.write.parquet import patch_parquet, write_new_parquet
+
+            if self.original is None or isinstance(self.original, Sheet):
+                write_new_parquet(target, edits)
+            else:
+                patch_parquet(target, self.original, edits)
+        elif not is_workbook(target):
             rewriter = Rewriter(edits, self._delimiter(target, options))
             with open_text(target) as stream:
                 stream.writelines(rewriter.chunks())
-        elif self.sheet is not None:
-            patch_workbook(target, self.sheet, edits)
+        elif isinstance(self.original, Sheet):
+            patch_workbook(target, self.original, edits)
         else:
             write_new_workbook(target, Rewriter(edits, b",", for_sheet=True).rows())
 
     def _delimiter(self, target: str, options: WriteOptions) -> bytes | None:
         """None if the table keeps its own format."""
         table, suffix, delimiter = self.table, suffix_of(target), delimiter_for(target)
-        if self.sheet is not None:
+        if self.original is not None:
             return delimiter
         is_same = suffix == suffix_of(self.source_name) or delimiter == table.grid.delimiter
         if options.keep_format or (suffix in DIALECT_SUFFIXES and is_same):
