@@ -115,13 +115,19 @@ def write_bytes(target: str, content: bytes) -> None:
 
 
 def _check_is_replaceable_by_store(target: str) -> None:
-    """Replacing a folder deletes all that is in it, so it may hold one array and no more."""
+    """Replacing a folder deletes all that is in it, so it must be one array, or our own group."""
     if not os.path.exists(target := target.rstrip(os.sep)):
         return
     if not is_store(target):
         cause = "it exists, and is not a Zarr store"
-    elif _is_group(target):
-        cause = "it is a Zarr group, and its arrays would be lost"
+    elif is_group(target):
+        from tvcli.files.seal import is_sealed
+
+        if is_sealed(target):
+            return
+        cause = (
+            "it is a Zarr group that is not just as tvcli wrote it, and its arrays would be lost"
+        )
     elif stranger := next(_strangers_in(target), None):
         cause = f"it holds {stranger}, which is no part of a Zarr array and would be lost"
     else:
@@ -129,7 +135,7 @@ def _check_is_replaceable_by_store(target: str) -> None:
     raise OutputError(f"cannot write {target}: {cause}; pick a new name")
 
 
-def _is_group(store: str) -> bool:
+def is_group(store: str) -> bool:
     with suppress(OSError, ValueError, AttributeError), open(f"{store}/zarr.json", "rb") as stream:
         if json.load(stream).get("node_type") == "group":
             return True

@@ -90,18 +90,32 @@ def keywords_for(picture: Picture, dtype: np.dtype[Any]) -> dict[str, Any]:
     return keywords
 
 
+def header_of(node: Path, old_name: str) -> dict[str, Any]:
+    """Its zarr.json, or else that file of version 2. Empty if there is none that can be read."""
+    for header in filter(Path.is_file, (node / "zarr.json", node / old_name)):
+        with suppress(OSError, ValueError, TypeError):
+            return dict(json.loads(header.read_bytes()))
+    return {}
+
+
+def images_of(group: Path) -> list[dict[str, Any]]:
+    """Its OME `multiscales`, which version 0.5 keeps under `ome`."""
+    notes = header_of(group, ".zattrs")
+    with suppress(KeyError, TypeError, AttributeError):
+        notes = notes.get("attributes", notes)
+        return [image for image in notes.get("ome", notes)["multiscales"] if image["datasets"]]
+    return []
+
+
 def _multiscale(path: str) -> tuple[dict[str, Any], dict[str, Any]] | None:
     """The OME-Zarr image that lists the array, and its entry there."""
     array = Path(os.path.abspath(path))
     for group in array.parents[:_LEVELS_UP]:
-        for header in filter(Path.is_file, (group / "zarr.json", group / ".zattrs")):
-            with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-                notes = json.loads(header.read_bytes())
-                notes = notes.get("attributes", notes)
-                for image in notes.get("ome", notes)["multiscales"]:
-                    for dataset in image["datasets"]:
-                        if group / dataset["path"] == array:
-                            return image, dataset
+        with suppress(KeyError, TypeError):
+            for image in images_of(group):
+                for dataset in image["datasets"]:
+                    if group / dataset["path"] == array:
+                        return image, dataset
     return None
 
 
