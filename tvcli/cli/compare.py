@@ -39,7 +39,7 @@ _METHODS = values.Parsed("a,b,...", values.listed(values.METHOD.parse), "names o
     type=click.IntRange(min=0),
     default=0,
     metavar="N",
-    help="Which noise to add.",
+    help="Picks the random numbers for --add-noise.",
 )
 @options.lam
 @options.common
@@ -52,7 +52,7 @@ _METHODS = values.Parsed("a,b,...", values.listed(values.METHOD.parse), "names o
     "--save-dir",
     type=values.FILE,
     metavar="DIR",
-    help="Keep each method's result there, as INPUT-METHOD.",
+    help="Save each method's result in this folder, named after the input and the method.",
 )
 @option(
     Section.OUTPUT,

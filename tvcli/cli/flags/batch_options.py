@@ -46,6 +46,6 @@ memory = option(
     Section.BATCH,
     "--memory",
     type=values.SIZE,
-    help="The most to use, such as 512M or 4G; what needs more is solved in tiles. By default, "
-    "what is available.",
+    help="The most memory to use, such as 512M or 4G. An input that needs more is solved in tiles. "
+    "By default, what is available.",
 )

@@ -34,7 +34,8 @@ files = together(
         "--plot",
         type=values.FILE,
         metavar="FILE",
-        help="Draw the result, as .png, .jpg, .svg or .pdf.",
+        help="Draw the result, as .png, .jpg, .svg or .pdf. For denoise, .html gives a page with "
+        "a strength slider.",
     ),
     option(
         Section.EVERYDAY,
@@ -54,7 +55,7 @@ lam = together(
         default="auto",
         metavar="X|auto",
         show_default=True,
-        help="The strength: larger is smoother. For l2 it is in the data's own units.",
+        help="How much to smooth, in the data's own units: larger is smoother.",
     ),
     option(
         Section.STRENGTH,
@@ -85,8 +86,9 @@ automatic_lambda = together(
         "--rule",
         type=click.Choice(get_args(terms.Rule)),
         default="sure",
-        help="What automatic λ aims for: the least estimated error (sure, the default), a residual "
-        "as large as the noise, or few jumps. To find a signal's change points, use --steps.",
+        help="What automatic λ aims for: the least estimated error (sure, the default), removing "
+        "exactly as much as there is noise (discrepancy), or few jumps (steps). "
+        "To find a signal's change points, use --steps.",
     ),
     option(
         Section.STRENGTH,
@@ -101,7 +103,7 @@ scale = option(
     "--scale",
     type=values.NOT_NEGATIVE,
     metavar="S",
-    help="Remove features up to S samples wide, whatever their height. Implies l1.",
+    help="Remove features up to S samples wide, whatever their height. Implies --fidelity l1.",
 )
 
 beyond_tv = together(
@@ -135,7 +137,8 @@ model = together(
         Section.MODEL,
         "--fidelity",
         type=click.Choice(get_args(terms.Fidelity)),
-        help="The misfit: l2 for ordinary noise, l1 for spikes and salt and pepper. The default is "
+        help="How the distance from the data is counted: l2 (squares) for ordinary noise, l1 "
+        "(absolute values) for spikes and salt and pepper. The default is "
         "l2, unless the command or another flag implies l1.",
     ),
     option(
@@ -144,7 +147,7 @@ model = together(
         type=click.Choice(get_args(terms.Norm)),
         default="isotropic",
         show_default=True,
-        help="The gradient's norm: Euclidean, or summed over the axes.",
+        help="Treat edges in all directions alike (isotropic), or favour those along the axes.",
     ),
     option(
         Section.MODEL,
@@ -158,7 +161,8 @@ model = together(
         "--spacing",
         type=values.STEPS,
         metavar="[Z,Y,]X",
-        help="The step along each axis, in any one unit. By default, the file's own.",
+        help="The distance between samples along each axis, in any one unit. "
+        "By default, the file's own.",
     ),
     option(
         Section.MODEL,
@@ -178,28 +182,31 @@ model = together(
         "--beta",
         type=values.POSITIVE,
         metavar="B",
-        help="Smooth the penalty t to √(t² + B²).",
+        help="Round off the penalty: a difference d between neighbours costs √(d² + B²), not |d|.",
     ),
     option(
         Section.MODEL,
         "--huber",
         type=values.POSITIVE,
         metavar="E",
-        help="Make the penalty quadratic up to E, which softens staircases.",
+        help="Let differences between neighbours that are smaller than E cost their square, "
+        "which softens staircases.",
     ),
     option(
         Section.MODEL,
         "--p",
         type=values.POSITIVE,
         metavar="P",
-        help="Penalise a signal's jumps as t^P, with P up to 1. Implies l1.",
+        help="Let a signal's jump of height h cost h^P, with P up to 1, which favours few large "
+        "jumps. Implies --fidelity l1.",
     ),
     option(
         Section.MODEL,
         "--boundary",
         type=click.Choice(get_args(terms.Boundary)),
         default="free",
-        help="With fixed, a signal's first and last samples stay. Implies l1.",
+        help="With fixed, a signal's first and last samples keep their values. "
+        "Implies --fidelity l1.",
     ),
 )
 
@@ -217,7 +224,7 @@ solver = together(
         *("--set", "settings"),
         type=values.SETTING,
         multiple=True,
-        help="One of the method's own settings. Repeatable.",
+        help="One of the method's own settings, which `tvcli methods NAME` lists. Repeatable.",
     ),
     option(
         Section.SOLVER,
@@ -225,7 +232,8 @@ solver = together(
         type=values.POSITIVE,
         default=terms.DEFAULT_TOL,
         show_default=True,
-        help="Stop once the objective is proven to be this close to the least, relatively.",
+        help="Stop once the gap is this small: the objective is then proven to be within this "
+        "share of its minimum.",
     ),
     option(Section.SOLVER, "--max-iter", type=values.COUNT, help="Give up after N iterations."),
     option(
@@ -239,7 +247,7 @@ solver = together(
         Section.SOLVER,
         "--threads",
         type=values.COUNT,
-        help="The most to use; by default, the usable cores. It never changes the result.",
+        help="How many threads to use; by default, one for each core. It never changes the result.",
     ),
     option(
         Section.SOLVER,
@@ -254,7 +262,7 @@ history = option(
     "--history",
     type=values.FILE,
     metavar="FILE",
-    help="Write the objective, gap and error by iteration and time.",
+    help="Write a table of how the solve went: the objective, gap and error at each check.",
 )
 
 common = together(files, batch, model, method, solver, reading)

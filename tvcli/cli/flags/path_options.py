@@ -26,14 +26,15 @@ def along(quantity: str, default: str) -> Decorator:
             "--solutions",
             type=values.FILE,
             metavar="FILE",
-            help="Write the solutions there: as columns, or for an image as pages.",
+            help="Write the solution at each value of --at: as columns, or for an image as pages.",
         ),
         option(
             Section.OUTPUT,
             "--bands",
             type=values.FILE,
             metavar="FILE",
-            help=f"Write the data split into bands at those {quantity}. They add up to the input.",
+            help="Split the data into what goes between one value of --at and the next. "
+            "These bands add up to the input.",
         ),
         option(
             Section.SOLVER,
