@@ -167,11 +167,6 @@ def test_what_cannot_be_done_is_refused(cli, expected, flags, words):
     assert files_in(".") == before
 
 
-def test_a_volume_too_large_for_memory_is_refused(cli):
-    save_slices("in", np.zeros((4, 200, 200), np.uint8))
-    assert "cannot be tiled" in cli("denoise in --stack volume -o v.tif --memory 1M", 1).stderr
-
-
 @pytest.mark.parametrize(
     ("numbers", "words"),
     [

@@ -26,23 +26,21 @@ class SlicesDocument(ImageDocument):
     def __init__(self, folder: str, names: Sequence[str], options: ReadOptions) -> None:
         self._names = names
         self._slices: list[ImageDocument] = []
-        _warn_of_numbering(names)
-        with _SliceMessages() as messages:
+        warn_of_numbering(names)
+        with SliceMessages() as messages:
             for name in names:
                 with messages.about(name):
-                    document = read_document(os.path.join(folder, name), options)
-                    if not isinstance(document, ImageDocument):
-                        raise InputError("it is not an image; leave it out with --glob")
-                self._slices.append(document)
-                self._check_is_like_the_first(name, document, options.max_pixels)
+                    self._slices.append(read_slice(os.path.join(folder, name), options))
+                first, last = (self._slices[at]._picture.pages for at in (0, -1))
+                check_alike(names, first, name, last, options.max_pixels)
         with collect_warnings():  # the slices have given them
-            super().__init__(_piled([one._picture for one in self._slices]), NPY, options)
+            super().__init__(piled([one._picture for one in self._slices]), NPY, options)
 
     def check_target(self, target: str, options: WriteOptions) -> None:
         if not (targets := slice_targets(target, self._names)):
             super().check_target(target, options)
             return
-        with _SliceMessages() as messages:
+        with SliceMessages() as messages:
             for name, document, own in zip(self._names, self._slices, targets, strict=True):
                 with messages.about(name):
                     document.check_target(own, options)
@@ -51,21 +49,30 @@ class SlicesDocument(ImageDocument):
         if not (targets := slice_targets(target, self._names)):
             super().write(target, results, options)
             return
-        with _SliceMessages() as messages:
+        with SliceMessages() as messages:
             for z, (name, document) in enumerate(zip(self._names, self._slices, strict=True)):
                 with messages.about(name):
                     document.write(targets[z], [result[z] for result in results], options)
 
-    def _check_is_like_the_first(self, name: str, document: ImageDocument, most: int) -> None:
-        pages = document._picture.pages
-        first, this = _kind(self._slices[0]._picture.pages), _kind(pages)
-        if this != first:
-            raise InputError(
-                f"the slices of a volume must be alike, but {name} is {this} and "
-                f"{self._names[0]} is {first}; pick the slices with --glob"
-            )
-        height, width, _ = pages[0].pixels.shape
-        check_total(height * width * len(pages) * len(self._names), most)
+
+def read_slice(path: str, options: ReadOptions) -> ImageDocument:
+    document = read_document(path, options)
+    if not isinstance(document, ImageDocument):
+        raise InputError("it is not an image; leave it out with --glob")
+    return document
+
+
+def check_alike(
+    names: Sequence[str], first: Sequence[Page], name: str, pages: Sequence[Page], most: int
+) -> None:
+    """Also that so many such slices have at `most` that many pixels."""
+    if _kind(pages) != _kind(first):
+        raise InputError(
+            f"the slices of a volume must be alike, but {name} is {_kind(pages)} and "
+            f"{names[0]} is {_kind(first)}; pick the slices with --glob"
+        )
+    height, width, _ = pages[0].pixels.shape
+    check_total(height * width * len(pages) * len(names), most)
 
 
 def read_slices(folder: str, options: ReadOptions) -> ImageDocument:
@@ -75,10 +82,10 @@ def read_slices(folder: str, options: ReadOptions) -> ImageDocument:
     return SlicesDocument(folder, names, options)
 
 
-class _SliceMessages:
+class SliceMessages:
     """Names the slice in an error, and gives a warning once however many slices draw it."""
 
-    def __enter__(self) -> "_SliceMessages":
+    def __enter__(self) -> "SliceMessages":
         self._warnings: dict[str, dict[str, str]] = defaultdict(dict)
         return self
 
@@ -115,7 +122,7 @@ def _kind(pages: Sequence[Page]) -> str:
     return " + ".join(map(described, pages))
 
 
-def _piled(slices: Sequence[Picture]) -> Picture:
+def piled(slices: Sequence[Picture]) -> Picture:
     pages = []
     for z, picture in enumerate(slices):
         for page, model in zip(picture.pages, slices[0].pages, strict=True):
@@ -135,7 +142,7 @@ def _piled(slices: Sequence[Picture]) -> Picture:
     return Picture(pages, shape, lost=list(lost))
 
 
-def _warn_of_numbering(names: Sequence[str]) -> None:
+def warn_of_numbering(names: Sequence[str]) -> None:
     """A second series or a lost slice would pass for structure along the depth."""
     fields = [re.split(r"(\d+)", folders.split_suffix(name)[0]) for name in names]
     if all(len(own) == 1 for own in fields):

@@ -35,6 +35,15 @@ def open_job(job: Job, unpacked: str) -> "Store | Indivisible | None":
     )
 
 
+def store_of_slices(job: Job, volume: Indivisible, unpacked: str, room: int) -> "Store":
+    """`room` is the memory for arrays, which decides whether a slice can be read whole."""
+    from tvcli.files.stored_slices import StoredSlices
+
+    page = math.prod(volume.grid[1:]) * volume.channels
+    need = file_bytes(page * volume.pages, volume.itemsize // 2, page, 0)
+    return StoredSlices(job.input, job.slices, job.reading, unpacked, need > room).store()
+
+
 def scratch_site(output: str | None) -> str:
     """Beside the output: a folder for temporary files is often small, private, or in memory."""
     return "tvcli" if output is None or is_stream(output) else output

@@ -9,7 +9,13 @@ from tvcli.errors import InputError
 from tvcli.files.scratch import claimed, scratch_name
 from tvcli.files.stores.opening import Indivisible
 from tvcli.jobs.job import Job, Outcome, Progress
-from tvcli.jobs.memory_needs import bytes_needed, memory_allowed, open_job, scratch_site
+from tvcli.jobs.memory_needs import (
+    bytes_needed,
+    memory_allowed,
+    open_job,
+    scratch_site,
+    store_of_slices,
+)
 
 
 def do(job: Job, progress: Progress) -> Outcome:
@@ -28,7 +34,8 @@ def tile_if_large(job: Job, progress: Progress, executor: Executor) -> Outcome |
         return None
     memory = memory_allowed(job)
     scratch = scratch_name(scratch_site(job.targets.output))
-    found = open_job(job, os.path.join(scratch, "input"))
+    unpacked = os.path.join(scratch, "input")
+    found = open_job(job, unpacked)
     if found is None:
         return None
     need = bytes_needed(job, found)
@@ -43,6 +50,8 @@ def tile_if_large(job: Job, progress: Progress, executor: Executor) -> Outcome |
             f"{size_text(memory)}; {obstacle} cannot be tiled, so raise {limit}"
         )
 
+    if isinstance(found, Indivisible) and job.slices:
+        found = store_of_slices(job, found, unpacked, workspace(memory))
     if isinstance(found, Indivisible):
         other = ", or convert it to TIFF" if len(found.grid) > 1 else ""
         raise InputError(f"{refusal(found.kind)}{other}")

@@ -26,8 +26,8 @@ def image(path, version=3, data=DATA, levels=("s0", "s1")):
     notes = {"multiscales": [{"axes": axes, "datasets": datasets}], "omero": {"name": "cells"}}
     notes = {"ome": {"version": "0.5", **notes}} if version == 3 else notes
     group = zarr.create_group(path, zarr_format=version, attributes=notes)
-    group.create_array("s0", data=data, chunks=(1, 2, 8, 8))
-    group.create_array("s1", data=data[..., ::2, ::2], chunks=(1, 2, 4, 4))
+    group.create_array("s0", data=data, chunks=(1, 3, 10, 64))
+    group.create_array("s1", data=data[..., ::2, ::2], chunks=(1, 3, 5, 32))
     group.create_array("labels/cells/0", data=(data > 0).astype("u1"))
 
 
