@@ -123,16 +123,31 @@ def _describe(job: Job, part: Part, comparison: Comparison) -> list[str]:
     ]
     if reference.noise and reference.noise["kind"] != "white":
         lines.append(describe_noise(reference.noise))
-    smoothed = [each.result for each in comparison.runs if each.result and each.result.beta]
-    if smoothed and not comparison.is_smoothed:
-        names = ", ".join(result.method for result in smoothed)
-        lines.append(f"smoothed by β = {smoothed[0].beta:.4g}, unlike the reference: {names}")
+    if not comparison.is_smoothed:
+        lines += _describe_smoothing(job, comparison)
     if comparison.data_range is not None:
         made = "blurred and noisy" if job.model.blur else "noisy"
         lines.append(
             f"data range {comparison.data_range:.6g} for PSNR and SSIM; the "
             f"{'' if job.race.truth else made + ' '}input has "
             f"PSNR {comparison.data_psnr:.2f} dB, SSIM {comparison.data_ssim:.4f}"
+        )
+    return lines
+
+
+def _describe_smoothing(job: Job, comparison: Comparison) -> list[str]:
+    """Or a row that is `converged` with a large excess would look like a fault of its method."""
+    smoothed = [(run, run.result) for run in comparison.runs if run.result and run.result.beta]
+    if not smoothed:
+        return []
+    names = ", ".join(run.method for run, _ in smoothed)
+    lines = [f"smoothed by β = {smoothed[0][1].beta:.4g}, unlike the reference: {names}"]
+    price = min((run.excess for run, result in smoothed if result.converged), default=0)
+    if price > job.recipe.tol:
+        remedy = "; give --beta to judge them on the smoothed model" * (not job.model.beta)
+        lines.append(
+            f"with that β, even a converged method stays {100 * price:.3g}% above the least "
+            f"unsmoothed objective{remedy}"
         )
     return lines
 

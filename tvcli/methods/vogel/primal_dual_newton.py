@@ -24,8 +24,8 @@ def iterate(problem: Problem, options: Options) -> Iterator[Iterate]:
 
         (KᵀK + λ∇ᵀψ′(I − v nᵀ)∇) s = −g,    Δv = n − v + ψ′(I − v nᵀ)∇s
 
-    u takes the whole step s; v takes as much of Δv as keeps |v| ≤ 1. The rate is superlinear,
-    and the steps needed barely grow as β shrinks. One costs a linear solve.
+    u takes the whole step s; v takes as much of Δv as keeps |v| ≤ 1. The last steps are
+    superlinear, but they come later as β shrinks. One step costs a linear solve.
 
     Departures from the book: this follows equations 8.57–8.65, since the listing is misprinted;
     the matrix is symmetrised, as Remark 8.8 allows; and v stops just short of the boundary.
