@@ -3,10 +3,11 @@
 import os
 import re
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
 
 from tvcli.files.images import IMAGE_SUFFIXES
-from tvcli.files.images.formats import FORMATS, GIF
+from tvcli.files.images.formats import DICOM, FORMATS, GIF, Format, format_of
 from tvcli.files.target import is_store
 
 DIALECT_SUFFIXES = (".las", ".xy", ".xye", ".chi", ".lvm", ".bedgraph", ".cnr")
@@ -16,6 +17,7 @@ PARQUET_SUFFIXES = (".parquet", ".parq", ".pq")
 _PACKED = (".xlsx", *PARQUET_SUFFIXES)
 TABLE_SUFFIXES = (*_TEXT, *_PACKED, ".gz")
 _OFTEN_PROSE = (".txt", ".dat")
+_OFTEN_OTHER = (".map", ".rec", ".st", ".ali", ".fit", ".ima")
 _SUFFIXES = {*_TEXT, *(f"{suffix}.gz" for suffix in _TEXT), *_PACKED, *IMAGE_SUFFIXES}
 # A GIF's 256 colours would spoil a result, so it is written only where it is asked for by name.
 _BECOME_PNG = {end for form in FORMATS if form is GIF or not form.writer for end in form.suffixes}
@@ -27,9 +29,9 @@ def is_folder(path: str) -> bool:
 
 
 def split_suffix(name: str) -> tuple[str, str]:
-    """As `splitext`, but .csv.gz is one suffix."""
+    """As `splitext`, but .csv.gz and .fits.fz are one suffix each."""
     stem, suffix = os.path.splitext(name)
-    if suffix.lower() == ".gz":
+    if suffix.lower() == ".gz" or name.lower().endswith(".fits.fz"):
         stem, inner = os.path.splitext(stem)
         return stem, inner + suffix
     return stem, suffix
@@ -75,7 +77,25 @@ def is_input(folder: str, name: str, patterns: Sequence[str]) -> bool:
     if any(not pattern.endswith("*") for pattern in matched):
         return True  # the pattern gave the suffix, so the user means these
     suffix = split_suffix(name)[1].lower()
-    return suffix in _SUFFIXES and (suffix not in _OFTEN_PROSE or _holds_numbers(path))
+    if suffix in _OFTEN_OTHER:
+        return _format_at(path) is not None
+    if suffix not in _SUFFIXES:
+        return is_dicom(path)
+    return suffix not in _OFTEN_PROSE or _holds_numbers(path)
+
+
+def is_dicom(path: str) -> bool:
+    """By its content, since scanners give no suffix; unless it is named as something else."""
+    suffix = split_suffix(path)[1].lower()
+    return (suffix in DICOM.suffixes or suffix not in _SUFFIXES) and _format_at(path) is DICOM
+
+
+def _format_at(path: str) -> Format | None:
+    if not os.path.isfile(path):
+        return None
+    with suppress(OSError), open(path, "rb") as stream:
+        return format_of(stream.read(512))
+    return None
 
 
 def last_change(path: str) -> int:

@@ -14,9 +14,8 @@ _MAGICK = "; convert it with `magick FILE out.tif`"
 _SOUND = " sound file; read it with Python's soundfile, and save the samples as .npy or CSV"
 _SAVE = "; read it with Python's {}, and save the data as .npy or TIFF"
 
-# By their first bytes. DICOM and several raw formats begin as TIFF does.
+# By their first bytes. Several raw formats begin as TIFF does.
 _FOREIGN = {
-    rb".{128}DICM[\0-\x08]\0": "a DICOM file" + _SAVE.format("pydicom"),
     rb"II\*\0.{4}CR\x02|II(RO|RS|U\0)\x08\0|IIU\0\x18|MMOR\0|FUJIFILMCCD-RAW|\0MRM|FOVb.\0"
     rb"|II\x1a\0\0\0HEAPCCDR|\0...ftypcrx ": CAMERA_RAW,
     rb"(RIFF|RIFX|RF64).{4}WAVE": "a WAV" + _SOUND,
@@ -24,7 +23,6 @@ _FOREIGN = {
     rb"OggS\0": "an Ogg" + _SOUND,
     rb"ID3[\x02-\x04]\0": "an MP3" + _SOUND,
     rb"FORM.{4}AIF[FC]": "an AIFF" + _SOUND,
-    rb"\0...ftyp.{0,24}avi[fs]": "an AVIF image" + _MAGICK,
     rb"\0...ftyp(he[iv]|mif1|msf1)": "a HEIC image; convert it with `heif-convert FILE out.png`",
     rb"\0...ftyp|RIFF.{4}AVI |\x1aE\xdf\xa3": (
         "a video; extract its frames with `ffmpeg -i FILE frame%04d.png`"
@@ -34,8 +32,9 @@ _FOREIGN = {
     rb"\x70\0\0\0.{4}\x2a.{4}<\0": "a Leica LIF file" + _BIO_FORMATS,
     rb"OLYMPUSRAWFORMAT": "an Olympus OIR file" + _BIO_FORMATS,
     rb"\0\0\0[\x03\x04].{4}(.{4})?\0\0\0\x01[\0\x01]\0": "a Gatan DM3 or DM4 file" + _BIO_FORMATS,
-    rb"(?=.{0,15}\0).{208}MAP ": "an MRC file" + _SAVE.format("mrcfile"),
-    rb".{344}n[+i]1\0|.{4}n[+i]2\0": "a NIfTI file" + _SAVE.format("nibabel"),
+    rb".{344}ni1\0|.{4}ni2\0": (
+        "the header of a NIfTI pair; join the two with nibabel's `nib-convert FILE out.nii`"
+    ),
     rb"NRRD000\d": "an NRRD file" + _SAVE.format("pynrrd"),
     rb"TDSm.\0": "a LabVIEW TDMS file" + _SAVE.format("npTDMS"),
     rb"v/1\x01": "an OpenEXR image" + _MAGICK,

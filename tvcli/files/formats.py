@@ -1,6 +1,5 @@
 """Which reader an input needs, and which writer a target."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,7 @@ from tvcli.errors import InputError, UsageError, warn
 from tvcli.files import images
 from tvcli.files.document import Document
 from tvcli.files.folders import TABLE_SUFFIXES
-from tvcli.files.images.formats import FORMATS, identify
+from tvcli.files.images.formats import FORMATS, identify, suffix_of
 from tvcli.files.images.image_document import ImageDocument, read_picture
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
 from tvcli.model.problem import Array
@@ -92,4 +91,4 @@ def changes_kind(document: Document, target: str | None) -> bool:
 
 
 def _suffix(target: str | None) -> str:
-    return os.path.splitext((target or "").rstrip(os.sep))[1].lower()
+    return suffix_of(target or "")

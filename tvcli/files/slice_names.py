@@ -4,10 +4,12 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from pkgutil import resolve_name
 
 from tvcli.errors import collect_warnings
 from tvcli.files import folders
 from tvcli.files.images import IMAGE_SUFFIXES
+from tvcli.files.images.formats import DICOM
 from tvcli.files.options import ReadOptions
 from tvcli.files.stores.opening import Indivisible, open_input
 
@@ -30,7 +32,19 @@ def is_named_as_image(name: str) -> bool:
 
 
 def images_in(folder: str) -> list[str]:
-    return in_natural_order(filter(is_named_as_image, folders.walk(folder, False, ())))
+    names = list(folders.walk(folder, False, ()))
+    series, _ = dicom_series_in(folder, names)
+    return series[0] if len(series) == 1 else in_natural_order(filter(is_named_as_image, names))
+
+
+def dicom_series_in(folder: str, names: Iterable[str]) -> tuple[list[list[str]], list[str]]:
+    """The files of each series by position, and the DICOM files that hold no image."""
+    names = [name for name in names if folders.is_dicom(os.path.join(folder, name))]
+    if len(names := in_natural_order(names)) < 2:
+        return [], []
+    if not DICOM.is_installed:
+        return [names], []  # so that one error, and not hundreds, says what to install
+    return resolve_name("tvcli.files.codecs.dicom.series:find_series")(folder, names)
 
 
 def slice_targets(target: str, names: Sequence[str]) -> list[str]:

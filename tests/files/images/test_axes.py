@@ -244,7 +244,7 @@ def raw_behind_a_thumbnail(name):
             "camera raw",
         ),
         (b"II*\0\x10\0\0\0CR\x02\0", "camera raw"),
-        (b"II*\0".ljust(128, b"\0") + b"DICM\2\0\0\0UL", "DICOM"),
+        (bytes(344) + b"ni1\0", "NIfTI pair"),
         (b'{"values": [1, 2, 3]}\n', "JSON"),
         (b"[1.5, 2, 3, 4]", "JSON"),
         (b"\0\0\0\x18ftypmif1\0\0\0\0mif1heic", "HEIC"),

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from tvcli.errors import OutputError, warn
+from tvcli.files.images.formats import FORMATS
 from tvcli.files.images.missing import Mask
 from tvcli.files.images.picture import Pixels
 from tvcli.model.problem import Array
 
+_HOLD_FLOATS = {known.name for known in FORMATS if "float32" in known.dtypes}
 _ROWS_SAMPLED = 128
 _BIAS = 0.02  # of the mean size of the values
 _BIAS_BY_CHANCE = 1.2  # times √n: four standard deviations of a sum of rounding errors
@@ -70,7 +72,7 @@ class Audit:
         for (dtype, _), sums in self._sums.items():
             if harm := _harm(dtype, *sums):
                 is_wide = dtype.kind == "f" and dtype.itemsize >= 4
-                output = "" if format_name in ("TIFF", "NPY", "Zarr", "HDF5") else " and write .tif"
+                output = "" if format_name in _HOLD_FLOATS else " and write .tif"
                 warn(
                     f"rounding to {dtype} {harm}; give --dtype float{64 if is_wide else 32}{output}"
                 )

@@ -40,7 +40,7 @@ _KINDS = {name: kind for kind, names in _NAMES.items() for name in names.split()
 _MICRONS = {
     **dict.fromkeys(("µm", "μm", "um", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
     **dict.fromkeys(("pm", "picometer"), 1e-6),
-    **dict.fromkeys(("Å", "angstrom"), 1e-4),
+    **dict.fromkeys(("Å", "angstrom", "Angstrom"), 1e-4),
     **dict.fromkeys(("nm", "nanometer"), 1e-3),
     **dict.fromkeys(("mm", "millimeter"), 1e3),
     **dict.fromkeys(("cm", "centimeter"), 1e4),
@@ -51,6 +51,13 @@ _MICRONS = {
 
 def named(name: str) -> Axis:
     return Axis(name, _KINDS.get(name.lower(), OTHER))
+
+
+def in_unit(size: float, unit: str | None, wanted: str) -> float | None:
+    """None unless both are known as units of length."""
+    if unit not in _MICRONS or wanted not in _MICRONS:
+        return None
+    return size * (_MICRONS[unit] / _MICRONS[wanted])
 
 
 def voxel_of(sizes: Sequence[Any], units: Sequence[str | None]) -> Voxel | None:
@@ -101,7 +108,7 @@ def picture_of(
     array = values.astype(values.dtype.newbyteorder("="), copy=False).transpose(order_of(axes))
     array = array.reshape(paged_shape(values.shape, axes))
     planes = (array[index][..., None] for index in np.ndindex(array.shape[:-2]))
-    return _picture_of_planes(planes, values.shape, axes, missing)
+    return picture_of_planes(planes, values.shape, axes, missing)
 
 
 def picture_on(
@@ -113,23 +120,42 @@ def picture_on(
     """`pages` holds an array of that shape and those axes, transposed to a stack of pages."""
     axes = axes or unnamed(len(shape))
     *_, height, width = paged_shape(shape, axes)
-    return _picture_of_planes(planes_on(pages, (1, height, width, 1)), shape, axes, missing)
+    return picture_of_planes(planes_on(pages, (1, height, width, 1)), shape, axes, missing)
 
 
-def _picture_of_planes(
+def picture_of_planes(
     planes: Iterable[Pixels], shape: tuple[int, ...], axes: Sequence[Axis], missing: Missing
 ) -> Picture:
+    """The planes of an array of that shape and those axes, as a stack of pages."""
     grid, order = [axes[at] for at in grid_of(axes)], order_of(axes)
     letters = [axes[at].kind for at in order[: -len(grid)]]
     letters = [OTHER if kind in (SPACE, DEPTH) else kind for kind in letters]
     letters += [DEPTH] * (len(grid) == 3)
     measured = [grid[-1], grid[-1], *grid][-3:]
     voxel = voxel_of([axis.step for axis in measured], [axis.unit for axis in measured])
+    place = Place(0, (), voxel, grid[-1].unit)
     pages = [
-        Page(plane, missing=missing, place=Place(0, tuple(zip(letters, at, strict=True)), voxel))
+        Page(
+            plane,
+            missing=missing,
+            place=place._replace(position=tuple(zip(letters, at, strict=True))),
+        )
         for plane, at in zip(planes, np.ndindex(paged_shape(shape, axes)[:-2]), strict=True)
     ]
     return Picture(pages, shape, tuple(axes), order, is_signal=len(grid) == 1)
+
+
+def in_color(picture: Picture) -> Picture:
+    """A picture of planes whose samples are red, green, blue and perhaps alpha."""
+    samples = picture.pages[0].pixels.shape[2]
+    alpha = 3 if samples > 3 else None
+    return replace(
+        picture,
+        pages=[replace(page, color="RGB", channels=3, alpha=alpha) for page in picture.pages],
+        shape=(*(picture.shape or ()), samples),
+        axes=(*picture.axes, named("s")),
+        order=(),
+    )
 
 
 def array_shape(picture: Picture) -> tuple[int, ...]:
@@ -168,4 +194,8 @@ def with_names(picture: Picture) -> Picture:
     ]
     if picture.axes or len(names) != len(shape) or len(set(names)) < len(names):
         return picture
-    return replace(picture, axes=tuple(named(name.lower()) for name in names))
+    axes = [named(name.lower()) for name in names]
+    if first.place and first.place.voxel:
+        steps, unit = dict(zip("zyx", first.place.voxel, strict=True)), first.place.unit
+        axes = [a._replace(step=steps[a.name], unit=unit) if a.name in steps else a for a in axes]
+    return replace(picture, axes=tuple(axes))

@@ -13,17 +13,20 @@ that is on disk, as `axes.array_of` does.
 
 import os
 import re
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import Any, Literal
 
-from tvcli.errors import UsageError
+from tvcli.errors import InputError, UsageError
 from tvcli.files.foreign import refuse_foreign
 from tvcli.files.source import Source, find_source
 from tvcli.files.target import is_standard_output, is_store
 
 ZARR_SUFFIX = ".zarr"
+GZIP_MAGIC = b"\x1f\x8b\x08"
 DTYPES = (
     *("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64"),
     *("float16", "float32", "float64"),
@@ -52,6 +55,8 @@ class Format:
     """Whether it can be written with several pages, as the frames of an animation."""
     marks_missing: bool = False
     """Whether it can state a no-data value."""
+    holds_spacing: bool = False
+    """Whether it can state the voxel size of any picture."""
     icc: bool = True
     max_side: int = 2**31 - 1
     tiled: bool = False
@@ -59,8 +64,12 @@ class Format:
     needs: tuple[str, str] | None = None
     """A library that may be absent, and the extra that installs it."""
 
+    @property
+    def is_installed(self) -> bool:
+        return not self.needs or find_spec(self.needs[0]) is not None
+
     def check_installed(self) -> None:
-        if self.needs and find_spec(self.needs[0]) is None:
+        if self.needs and not self.is_installed:
             raise UsageError(
                 f"{self.name} needs an extra; in a clone of tvcli, run: "
                 f'pip install ".[{self.needs[1]}]"'
@@ -90,11 +99,39 @@ _TGA_MAGIC = (
     rb".{4}(?!\0\0)..(?!\0\0)..[\x01\x08\x10\x18 ][\0-?]"
 )
 _SMALL: dict[str, Any] = {"alpha": True, "icc": False, "max_side": 65_535}
+_NIFTI_MAGIC = rb"(?:\\\x01\0\0|\0\0\x01\\).{340}n\+1\0|(?:\x1c\x02\0\0|\0\0\x02\x1c)n\+2\0"
+# Three sides and a mode; then the word, or in older files the usual order of axes.
+_MRC_MAGIC = (
+    rb"(?:...\0){3}[\0-\x10e]\0\0\0(?:.{192}MAP|.{48}\x01\0\0\0\x02\0\0\0\x03\0\0\0)"
+    rb"|(?:\0...){3}\0\0\0[\0-\x10e](?:.{192}MAP|.{48}\0\0\0\x01\0\0\0\x02\0\0\0\x03)"
+)
+# Older files have no preamble, and begin with one of the first tags.
+_DICOM_MAGIC = (
+    rb".{128}DICM[\0-\x08]\0|\x02\0\0\0UL\x04\0"
+    rb"|\x08\0(?:\0\0(?:UL\x04\0|\x04\0\0\0).{4}\x08\0|[\x05\x08](?:\0CS.\0|\0.\0\0\0)[A-Z\\])"
+)
+
+
+def _or_gzipped(*suffixes: str) -> tuple[str, ...]:
+    return (*suffixes, *(f"{suffix}.gz" for suffix in suffixes))
+
+
+def _science(library: str, **differences: Any) -> dict[str, Any]:
+    own = {"holds_spacing": True, "icc": False, "needs": (library, "science")}
+    return {**_ARRAY, **own, **differences}
+
+
+_NO_FLOAT16 = tuple(name for name in DTYPES if name != "float16")
 
 FORMATS = (
     Format("PNG", (".png",), rb"\x89PNG", "png", dtypes=_DEEP, alpha=True, max_side=1_000_000),
     TIFF := Format(
-        "TIFF", _TIFF_SUFFIXES, rb"II[*+]\0|MM\0[*+]", "tiff.codec", marks_missing=True, **_GENERAL
+        "TIFF",
+        _TIFF_SUFFIXES,
+        rb"(?!.{128}DICM[\0-\x08]\0)(?:II[*+]\0|MM\0[*+])",
+        "tiff.codec",
+        marks_missing=True,
+        **_GENERAL,
     ),
     Format(
         "JPEG", _JPEG_SUFFIXES, rb"\xff\xd8\xff", "jpeg", colors=("RGB", "CMYK"), max_side=65_500
@@ -133,8 +170,40 @@ FORMATS = (
         "hdf5.codec",
         is_container=True,
         marks_missing=True,
+        holds_spacing=True,
         needs=("h5py", "science"),
         **_ARRAY,
+    ),
+    NIFTI := Format(
+        "NIfTI",
+        _or_gzipped(".nii"),
+        _NIFTI_MAGIC,
+        "nifti",
+        **_science("nibabel", dtypes=_NO_FLOAT16),
+    ),
+    MRC := Format(
+        "MRC",
+        _or_gzipped(".mrc", ".mrcs", ".map", ".rec", ".ccp4", ".st", ".ali"),
+        _MRC_MAGIC,
+        "mrc",
+        **_science("mrcfile", dtypes=("int8", "int16", "uint16", "float16", "float32")),
+    ),
+    DICOM := Format(
+        "DICOM",
+        (".dcm", ".dicom", ".ima"),
+        _DICOM_MAGIC,
+        "dicom.codec",
+        marks_missing=True,
+        **_science("pydicom", dtypes=("uint8", "uint16", "int16"), tiled=False),
+    ),
+    FITS := Format(
+        "FITS",
+        (*_or_gzipped(".fits", ".fit", ".fts"), ".fits.fz", ".fz"),
+        rb"SIMPLE  = +[TF]",
+        "fits.codec",
+        is_container=True,
+        marks_missing=True,
+        **_science("astropy", dtypes=_NO_FLOAT16, tiled=False),
     ),
     ZARR := Format(
         "Zarr",
@@ -156,9 +225,40 @@ def identify(name: str) -> tuple[Source, Format | None]:
     if is_store(name):
         return Source(name), ZARR
     source = find_source(name)
-    if (found := format_of(source.head)) is not AVIF:  # which begins as videos do
+    head = _gunzipped_head(source)
+    found = format_of(head or source.head)
+    if head and found not in (NIFTI, MRC, FITS):
+        found = None
+    if found not in (AVIF, NIFTI, MRC, DICOM):  # which may begin as other things do
         refuse_foreign(source)
-    return source, found or (HDF5 if _has_user_block(source) else None)
+    if not (found := found or (HDF5 if _has_user_block(source) else None)):
+        _refuse_mislabelled(name, head or source.head)
+    return source, found
+
+
+def _gunzipped_head(source: Source) -> bytes:
+    if source.head.startswith(GZIP_MAGIC):
+        with suppress(zlib.error), source.open() as stream:
+            return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(stream.read(1 << 17), 512)
+    return b""
+
+
+def _refuse_mislabelled(name: str, head: bytes) -> None:
+    """Text is a table, whatever it is called."""
+    is_binary = re.search(rb"[\0-\x08]", head) and not head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    for known in (NIFTI, MRC, DICOM, FITS):
+        if is_binary and suffix_of(name) in known.suffixes:
+            raise InputError(
+                f"it is named as {known.name}, but does not begin as that; "
+                "it is cut short, damaged or something else"
+            )
+
+
+def suffix_of(name: str) -> str:
+    """In lower case. It has two parts where a format's has, as in .nii.gz."""
+    stem, last = os.path.splitext(name.rstrip(os.sep).lower())
+    both = os.path.splitext(stem)[1] + last
+    return both if any(both in known.suffixes for known in FORMATS) else last
 
 
 def _has_user_block(source: Source) -> bool:
@@ -179,13 +279,11 @@ def format_for(target: str, origin: Format) -> Format:
     """The format that the target's suffix names, or the input's if there is none."""
     if os.path.normpath(target).lower().endswith(ZARR_SUFFIX):
         return ZARR
-    suffix = "" if is_standard_output(target) else os.path.splitext(target)[1].lower()
+    suffix = "" if is_standard_output(target) else suffix_of(target)
     named = next((known for known in FORMATS if suffix in known.suffixes), None)
     chosen = named if suffix else NPY if origin is ZARR else origin
     if chosen is None or chosen.writer is None:
-        offered = ", ".join(
-            suffix for known in FORMATS if known.writer for suffix in known.suffixes
-        )
+        offered = ", ".join(known.suffixes[0] for known in FORMATS if known.writer)
         asked = chosen.name if chosen else suffix
         raise UsageError(
             f"cannot write an image or array as {asked}; end the output's name in one of {offered}"

@@ -55,7 +55,7 @@ class ImageDocument:
 
     def check_target(self, target: str, options: WriteOptions) -> None:
         wanted = format_for(target, self._origin)
-        check_fit(self._picture, target, wanted, options.dtype)
+        check_fit(self._picture, self._origin, target, wanted, options.dtype)
         check_writable(target)
         if _takes_sidecars(target, wanted):
             sidecars.check_sidecars(self._picture, target)
@@ -71,7 +71,7 @@ class ImageDocument:
 
     def write(self, target: str, results: Sequence[Array], options: WriteOptions) -> None:
         wanted = format_for(target, self._origin)
-        check_fit(self._picture, target, wanted, options.dtype)
+        check_fit(self._picture, self._origin, target, wanted, options.dtype)
         painter = self._painter(target)
         pages = self._painted(results, painter, options.dtype)
         self._publish(pages, painter, target, options)
@@ -118,7 +118,11 @@ class ImageDocument:
             for index, plane in zip(selection.pages, stack, strict=True):
                 planes[index].append((selection.samples, plane))
         return [
-            painter.paint(page, planes[index], *choose_depth(page, painter.wanted, dtype))
+            painter.paint(
+                page,
+                planes[index],
+                *choose_depth(page, painter.wanted, painter.is_same_format, dtype),
+            )
             for index, page in enumerate(pages)
         ]
 
@@ -154,7 +158,7 @@ class ImageDocument:
             others = {key: path for key, path in picture.sidecars.items() if key != sidecars.MASK}
             picture = replace(picture, pages=[p for p in pages if p.channels], sidecars=others)
         if wanted is not self._origin:
-            picture = convert(picture, wanted)
+            picture = convert(picture, self._origin, target, wanted)
         follow = _takes_sidecars(target, wanted)
         with sidecars.following(picture, target) if follow else nullcontext():
             _write(picture, wanted, target)
@@ -171,7 +175,7 @@ class ImageDocument:
         for flag in filter(given.get, given):
             warn(f"{flag} applies to tables, and was ignored for this image or array")
         if options.dataset and not self._origin.is_container:
-            warn("--dataset applies to HDF5 files and Zarr groups, and was ignored")
+            warn("--dataset applies to HDF5 and FITS files and Zarr groups, and was ignored")
         pages, axes = self._picture.pages, self._picture.axes
         extras = (
             page.pixels.shape[2] - page.channels - (page.alpha is not None)

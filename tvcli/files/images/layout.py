@@ -41,6 +41,7 @@ def select_parts(pages: Sequence[Page], stack: str | None) -> list[Selection]:
             page = pages[indices[0]]
             number = page.place.series if page.place else None
             words = [f"series {number + 1}"] if number is not None and described > 1 else []
+            words = [page.place.title] if words and page.place and page.place.title else words
             words += [f"{_AXIS_NAMES.get(axis, 'index')} {at + 1}" for axis, at in position]
             if len(indices) > 1 and number is None and len(series) > 1:
                 words.append(f"from page {indices[0] + 1}")

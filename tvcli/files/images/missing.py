@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvcli.files.images.picture import Page, Pixels, full_scale
+from tvcli.files.images.scaling import marker_as_stored
 
 Mask = NDArray[np.bool_]
 
@@ -27,7 +28,9 @@ def reserved_in(
     page: Page, samples: slice, markers: Sequence[float]
 ) -> Iterator[tuple[slice, Pixels]]:
     """Bands, and the value that makes them missing where all of them have it."""
-    stated: list[tuple[slice, Sequence[float]]] = [(samples, [marker]) for marker in markers]
+    stated: list[tuple[slice, Sequence[float]]] = [
+        (samples, [marker_as_stored(page, marker)]) for marker in markers
+    ]
     for band in range(samples.start, samples.stop):
         stated += [(slice(band, band + 1), [value]) for value in page.missing.values_of(band)]
     if 0 < len(color := page.missing.color) <= page.pixels.shape[2]:

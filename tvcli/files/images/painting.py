@@ -12,7 +12,8 @@ from tvcli.errors import warn
 from tvcli.files.images.audit import Audit
 from tvcli.files.images.formats import TIFF, Format
 from tvcli.files.images.missing import Mask, holds, missing_in, reserved_in, spare_value
-from tvcli.files.images.picture import CHANNEL, Missing, Page, Pixels, full_scale
+from tvcli.files.images.picture import CHANNEL, NONE_STATED, Missing, Page, Pixels, full_scale
+from tvcli.files.images.scaling import as_stored, in_units
 from tvcli.model.disk import SLAB_SAMPLES, slabs, whole
 from tvcli.model.problem import Array
 
@@ -20,8 +21,8 @@ _ROUNDING = 0.75  # an overshoot of less than a level is not worth a warning
 
 
 def values_of(page: Page, samples: slice, markers: Sequence[float]) -> Pixels:
-    """Rows, columns and channels: colour that is not premultiplied, NaN for no data."""
-    values = _straight(page, samples)
+    """Rows, columns and channels: in the file's units, not premultiplied, NaN for no data."""
+    values = in_units(page, _straight(page, samples))
     if values.dtype == bool:
         values = values.astype(np.uint8)
     if (missing := missing_in(page, samples, markers)).any():
@@ -53,6 +54,10 @@ class Painter:
     def paint(
         self, page: Page, results: Sequence[tuple[slice, Array]], dtype: np.dtype[Any], gain: float
     ) -> Page:
+        if page.scale and not (self.is_same_format and dtype == page.pixels.dtype):
+            values = values_of(page, slice(0, page.channels), self.markers)
+            page = replace(page, pixels=values, scale=None, ceiling=None, missing=NONE_STATED)
+        results = [(samples, as_stored(page, samples, result)) for samples, result in results]
         stored = page.pixels
         unchanged = dtype == stored.dtype
         missing, marker = self._marking(page, dtype, gain)

@@ -1,10 +1,13 @@
 """What every reader returns and every writer takes: pages of pixels, and what describes them."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tvcli import __version__
 
 Pixels = NDArray[Any]
 
@@ -64,6 +67,10 @@ class Place(NamedTuple):
     """An axis letter and an index for each axis, the slowest first."""
     voxel: Voxel | None = None
     """Along z, y and x."""
+    unit: str | None = None
+    """That of `voxel`."""
+    title: str = ""
+    """What the file calls the series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +87,8 @@ class Page:
     """Whether 0 is white."""
     ceiling: int | None = None
     """The greatest legal value, where that is less than the type's."""
+    scale: tuple[float, float] | None = None
+    """The slope and intercept that turn the stored samples into the file's units."""
     missing: Missing = NONE_STATED
     all_data: bool = False
     """Whether the samples after the channels, alpha among them, are bands of data too."""
@@ -118,9 +127,20 @@ class Picture:
     """The files that belong with it, by the pattern of their names."""
     source: str = ""
     """The name of the file that it came from."""
+    affine: NDArray[np.float64] | None = None
+    """From column, row and slice to millimetres right, forward and up, in a scanner."""
+    note: str = f"Total-variation denoising by tvcli {__version__}"
+    """What was done, for the formats that keep a history."""
     is_ome: bool = False
     is_signal: bool = False
     """Whether each page is one row, which stands for a signal."""
+
+
+def scale_of(slope: float, intercept: float) -> tuple[float, float] | None:
+    """None if it would change nothing."""
+    if not (slope and math.isfinite(slope) and math.isfinite(intercept)):
+        raise ValueError(f"its values are scaled by {slope} and offset by {intercept}")
+    return None if (slope, intercept) == (1, 0) else (slope, intercept)
 
 
 def plain_page(pixels: Pixels, **fields: Any) -> Page:

@@ -159,8 +159,8 @@ class _Pages:
         self._document, self._target, self._options, self._path = document, target, options, path
         self._pages = document._picture.pages
         self._painter = document._painter(target)
-        wanted = self._painter.wanted
-        self._depths = [choose_depth(page, wanted, options.dtype) for page in self._pages]
+        wanted, is_same = self._painter.wanted, self._painter.is_same_format
+        self._depths = [choose_depth(page, wanted, is_same, options.dtype) for page in self._pages]
         self._planes: dict[int, DiskArray] = {}
         self._painted: dict[int, Page] = {}
         self.nbytes = 0

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 from tvcli.errors import InputError, OutputError, UsageError
 from tvcli.files import folders
-from tvcli.files.images.formats import ZARR_SUFFIX
+from tvcli.files.images import IMAGE_SUFFIXES
+from tvcli.files.images.formats import DICOM, ZARR_SUFFIX
 from tvcli.files.options import STANDARD_STREAM
 from tvcli.files.slice_names import EACH_SLICE, images_in, slice_targets
 from tvcli.files.target import check_writable, is_standard_output, is_store, is_stream, make_folder
 from tvcli.jobs.job import Job
 from tvcli.jobs.running.inputs import Input, find_inputs
+from tvcli.jobs.series_job import SeriesJob
 from tvcli.jobs.settings import Batch
 from tvcli.methods import registry
 
@@ -43,7 +45,8 @@ class Plan:
         return files if job.targets.output else [STANDARD_STREAM, *files]
 
     def sources(self, job: Job) -> list[str]:
-        files = [os.path.join(job.input, name) for name in job.slices] or [job.input]
+        folder = job.folder if isinstance(job, SeriesJob) else job.input
+        files = [os.path.join(folder, name) for name in job.slices] or [job.input]
         for path in job.further_inputs:
             names = images_in(path) if folders.is_folder(path) else ()
             files += [os.path.join(path, name) for name in names] or [path]
@@ -136,7 +139,10 @@ def _split_name(path: str) -> tuple[str, str]:
         return name, ""
     if is_store(path) and not name.lower().endswith(ZARR_SUFFIX):
         return name, ZARR_SUFFIX  # an array in a group has no suffix
-    return folders.split_suffix(name)
+    stem, suffix = folders.split_suffix(name)
+    if suffix and suffix.lower() not in IMAGE_SUFFIXES and folders.is_dicom(path):
+        return name, DICOM.suffixes[0]  # named after its UID, whose last part is no suffix
+    return stem, suffix
 
 
 def _is_template(target: str | None) -> bool:
@@ -170,8 +176,10 @@ def _check_naming(plan: Plan) -> None:
 def _job(plan: Plan, given: Input) -> Job:
     stem, own_suffix = _split_name(given.path)
     parent = os.path.dirname(given.below) if given.slices else given.below
-    stem = os.path.join(parent, stem)
+    stem = os.path.join(parent, f"{stem}-{given.series}" if given.series else stem)
     job = replace(plan.template, input=given.path, slices=given.slices)
+    if given.series is not None:
+        job = SeriesJob.like(job, shares_folder=given.series > 0)
     job = job.renamed(lambda name: name.replace(PLACEHOLDER, stem))
     if out_dir := plan.batch.out_dir:
         name = stem + (folders.output_suffix(own_suffix) if job.command == "denoise" else ".csv")

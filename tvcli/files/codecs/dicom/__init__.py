@@ -1,0 +1,1 @@
+"""DICOM images: one file, its frames, or the files of a series."""
