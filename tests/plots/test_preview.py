@@ -32,6 +32,8 @@ def assert_shows(view, frame, expected, slack=0.0):
         ("", "--strength"),
         ("--strength 3 --refit", "--strength"),
         ("--rule steps --rows 5:", "--strength"),
+        ("--penalty linear", "--strength"),
+        ("--steps all --sigma 3", "--strength"),
         ("-l 20", "--lambda"),
         ("--fidelity l1", "--strength"),
         ("--scale 6", "--scale"),
@@ -49,6 +51,7 @@ def test_each_command_gives_the_signal_that_is_shown(cli, flags, varied):
     assert_shows(view, content["start"] + 1, own)
     assert len(content["stops"]) == (5 if varied == "--n-segments" else 9)
     assert len(set(view["frames"])) >= 4
+    assert "nan" not in view["facts"][0].values()
     for frame, stop in enumerate(content["stops"], 1):
         assert stop["flag"].split()[0] == varied
         repeat(cli, stop)

@@ -158,7 +158,8 @@ def _chosen(parts: Sequence[Part]) -> list[Part]:
 def _facts(part: Part, result: Result) -> dict[str, str]:
     removed = part.values - result.values
     removed **= 2
-    facts = {"λ": _numeral(result.lam), "Removed, RMS": _numeral(np.sqrt(np.nanmean(removed)))}
+    facts = {} if np.isnan(result.lam) else {"λ": _numeral(result.lam)}  # --steps has none
+    facts["Removed, RMS"] = _numeral(np.sqrt(np.nanmean(removed)))
     if result.sigma is not None:
         facts["Noise σ"] = _numeral(result.sigma)
     if _has_steps(result):
@@ -172,7 +173,8 @@ def _numeral(value: float) -> str:
 
 
 def _has_steps(result: Result) -> bool:
-    return result.values.ndim == 1 and result.status in (Status.EXACT, Status.LOCAL)
+    is_exact = result.status in (Status.EXACT, Status.LOCAL)
+    return result.values.ndim == 1 and is_exact and result.penalty == "tv"
 
 
 def _within(progress: Progress, step: int, steps: int, share: float) -> None:
