@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from tvcli.errors import InputError, UsageError, warn
 from tvcli.files import images
 from tvcli.files.document import Document
-from tvcli.files.folders import TABLE_SUFFIXES
-from tvcli.files.images.formats import FORMATS, identify, suffix_of
+from tvcli.files.folders import TABLE_SUFFIXES, is_folder, walk
+from tvcli.files.images.formats import DICOM, FORMATS, identify, suffix_of
 from tvcli.files.images.image_document import ImageDocument, read_picture
 from tvcli.files.options import STANDARD_STREAM, ReadOptions, WriteOptions
+from tvcli.files.series import SeriesOptions, for_series, series_at, series_function
+from tvcli.files.slice_names import dicom_series_in
 from tvcli.model.problem import Array
 
 _ARRAY_SUFFIXES = {suffix for known in FORMATS if known.is_array for suffix in known.suffixes}
@@ -20,12 +22,21 @@ _ARRAY_SUFFIXES = {suffix for known in FORMATS if known.is_array for suffix in k
 
 def read_document(name: str, options: ReadOptions) -> Document:
     """By what the file holds, whatever its extension."""
+    if series := series_at(name, options) or _only_series_in(name, options):
+        return ImageDocument(series_function("read")(series), DICOM, options)
     source, found = identify(name)
     if found:
         return ImageDocument(read_picture(source, found, options), found, options)
     from tvcli.files.tables import read_table
 
     return read_table(source, options)
+
+
+def _only_series_in(name: str, options: ReadOptions) -> SeriesOptions | None:
+    if name == STANDARD_STREAM or not is_folder(name):
+        return None
+    found, _ = dicom_series_in(name, walk(name, False, ()))
+    return for_series(options, name, name, found[0]) if len(found) == 1 else None
 
 
 def read_array(name: str) -> NDArray[Any]:

@@ -1,26 +1,36 @@
-"""The files of a DICOM series as one document, written back file by file or as another format."""
+"""The files of a DICOM series as one input. They say where they lie, unlike other slices."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pkgutil import resolve_name
+from typing import Any, Literal
 
-from tvcli.errors import UsageError
-from tvcli.files.images.formats import DICOM, format_for
-from tvcli.files.images.image_document import ImageDocument
-from tvcli.files.options import ReadOptions, WriteOptions
-from tvcli.files.slice_names import slice_targets
+from tvcli.files.images.formats import DICOM
+from tvcli.files.options import ReadOptions
 
 
-class SeriesDocument(ImageDocument):
-    def __init__(self, folder: str, names: Sequence[str], options: ReadOptions) -> None:
-        DICOM.check_installed()
-        read = resolve_name("tvcli.files.codecs.dicom.reader:read_series")
-        super().__init__(read(folder, names, options), DICOM, options)
-        self._names = names
+@dataclass(frozen=True)
+class SeriesOptions(ReadOptions):
+    """They also say which files one input stands for."""
 
-    def check_target(self, target: str, options: WriteOptions) -> None:
-        if format_for(target, DICOM) is DICOM and not slice_targets(target, self._names):
-            raise UsageError(
-                f"a series of {len(self._names):,} DICOM files is written back as that many; "
-                "give --out-dir DIR, or for one file -o FILE.nii"
-            )
-        super().check_target(target, options)
+    input: str = ""
+    folder: str = ""
+    names: tuple[str, ...] = ()
+
+
+def for_series(options: ReadOptions, name: str, folder: str, names: Sequence[str]) -> SeriesOptions:
+    name, folder = os.path.realpath(name), os.path.realpath(folder)
+    return replace(SeriesOptions(**asdict(options)), input=name, folder=folder, names=tuple(names))
+
+
+def series_at(name: str, options: ReadOptions) -> SeriesOptions | None:
+    """The options may be reused for another file, such as the truth."""
+    if isinstance(options, SeriesOptions) and os.path.realpath(name) == options.input:
+        return options
+    return None
+
+
+def series_function(job: Literal["find", "read", "survey"]) -> Any:
+    DICOM.check_installed()
+    return resolve_name(f"tvcli.files.codecs.dicom.series:{job}")

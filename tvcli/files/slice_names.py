@@ -4,17 +4,14 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from pkgutil import resolve_name
 
 from tvcli.errors import collect_warnings
 from tvcli.files import folders
 from tvcli.files.images import IMAGE_SUFFIXES
-from tvcli.files.images.formats import DICOM
+from tvcli.files.images.formats import DICOM, EACH_SLICE
 from tvcli.files.options import ReadOptions
+from tvcli.files.series import series_function
 from tvcli.files.stores.opening import Indivisible, open_input
-
-EACH_SLICE = "*"
-"""As the last part of a target, it stands for each slice's own name."""
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
@@ -40,11 +37,10 @@ def images_in(folder: str) -> list[str]:
 def dicom_series_in(folder: str, names: Iterable[str]) -> tuple[list[list[str]], list[str]]:
     """The files of each series by position, and the DICOM files that hold no image."""
     names = [name for name in names if folders.is_dicom(os.path.join(folder, name))]
-    if len(names := in_natural_order(names)) < 2:
-        return [], []
-    if not DICOM.is_installed:
-        return [names], []  # so that one error, and not hundreds, says what to install
-    return resolve_name("tvcli.files.codecs.dicom.series:find_series")(folder, names)
+    if not (names and DICOM.is_installed):
+        # As one input, so that one error, and not hundreds, says what to install.
+        return [names] * (len(names) > 1), []
+    return series_function("find")(folder, in_natural_order(names))
 
 
 def slice_targets(target: str, names: Sequence[str]) -> list[str]:

@@ -49,7 +49,13 @@ def save_series(folder, volume, names, depths=None, **tags):
     [
         *("CT_small", "MR_small_RLE", "MR_small_bigendian", "MR_small_implicit", "image_dfl"),
         *("MR_small_jp2klossless", "ExplVR_BigEnd", "SC_rgb_jpeg_dcmtk", "SC_rgb_rle_32bit_2frame"),
-        *("SC_ybr_full_422_uncompressed", "SC_rgb_small_odd_big_endian", "rtdose", "rtdose_expb"),
+        *(
+            "SC_rgb_jpeg",
+            "SC_ybr_full_422_uncompressed",
+            "SC_rgb_small_odd_big_endian",
+            "rtdose",
+            "rtdose_expb",
+        ),
     ],
 )
 def test_pydicoms_own_samples_come_back_derived_and_without_loss(cli, name):
@@ -178,3 +184,31 @@ def test_enhanced_frames_have_their_own_positions_and_slopes(cli):
     np.testing.assert_allclose(after.pixel_array, expected / slopes, atol=0.55)
     kinds = after.SharedFunctionalGroupsSequence[0].CTImageFrameTypeSequence[0].FrameType
     assert kinds == ["DERIVED", "PRIMARY"]
+
+
+def test_a_series_larger_than_memory_goes_through_the_tiles(cli):
+    names = [f"IM{z * 7 % 24}" for z in range(24)]
+    save_series("scan", noisy((24, 192, 192), "i2"), names, RescaleSlope=2)
+    cli("denoise scan --out-dir whole --lambda 4")
+    assert "tiled from disk" in cli("denoise scan --out-dir tiled --lambda 4 --memory 16M").stderr
+    whole, tiled = ([dcmread(f"{out}/{name}") for name in names] for out in ("whole", "tiled"))
+    assert len({one.SeriesInstanceUID for one in tiled}) == 1
+    np.testing.assert_allclose(
+        *([one.pixel_array for one in own] for own in (whole, tiled)), atol=1
+    )
+
+
+def test_a_series_can_be_the_truth_and_be_saved_by_compare(cli):
+    save_series("scan", volume := noisy((3, 8, 8), "i2"), "abc")
+    save_series("truth", volume, "zyx")
+    cli("compare scan --truth truth --lambda 0.01 --method pdhg --save-dir saved -o table.csv")
+    assert np.genfromtxt("table.csv", delimiter=",", names=True)["psnr"] > 60
+    assert sorted(files_in("saved/scan-pdhg")) == ["a", "b", "c"]
+
+
+def test_an_index_of_the_folder_is_passed_over(cli):
+    Path("disc").mkdir()
+    save_series("disc/scan", noisy((2, 6, 8), "i2"), "ab")
+    Path("disc/DICOMDIR").write_bytes((SAMPLES / "dicomdirtests" / "DICOMDIR").read_bytes())
+    cli("denoise disc --recursive --out-dir out --lambda 1")
+    assert sorted(files_in("out")) == ["scan/a", "scan/b"]

@@ -26,6 +26,8 @@ from tvcli.files.source import Source, find_source
 from tvcli.files.target import is_standard_output, is_store
 
 ZARR_SUFFIX = ".zarr"
+EACH_SLICE = "*"
+"""As the last part of a target, it stands for each slice's own name."""
 GZIP_MAGIC = b"\x1f\x8b\x08"
 DTYPES = (
     *("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64"),

@@ -14,7 +14,7 @@ from tvcli.files.document import Part
 from tvcli.files.images import sidecars
 from tvcli.files.images.axes import grid_of
 from tvcli.files.images.conversion import check_fit, choose_depth, convert
-from tvcli.files.images.formats import NPY, TIFF, Format, format_for
+from tvcli.files.images.formats import EACH_SLICE, NPY, TIFF, Format, format_for
 from tvcli.files.images.guards import cause_of, decoding
 from tvcli.files.images.layout import Selection, select_parts
 from tvcli.files.images.painting import Painter, hidden_in, values_of
@@ -56,7 +56,13 @@ class ImageDocument:
     def check_target(self, target: str, options: WriteOptions) -> None:
         wanted = format_for(target, self._origin)
         check_fit(self._picture, self._origin, target, wanted, options.dtype)
-        check_writable(target)
+        if not (self._picture.is_series and wanted is self._origin):
+            check_writable(target)
+        elif os.path.basename(target) != EACH_SLICE:
+            raise UsageError(
+                f"a series of {len(self._picture.pages):,} files is written back as that many; "
+                "give --out-dir DIR, or for one file -o FILE.nii"
+            )
         if _takes_sidecars(target, wanted):
             sidecars.check_sidecars(self._picture, target)
         if is_standard_output(target) and os.isatty(1):

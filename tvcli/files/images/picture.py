@@ -131,6 +131,8 @@ class Picture:
     """From column, row and slice to millimetres right, forward and up, in a scanner."""
     note: str = f"Total-variation denoising by tvcli {__version__}"
     """What was done, for the formats that keep a history."""
+    is_series: bool = False
+    """Whether each page is a file, and in its own format is written back as one."""
     is_ome: bool = False
     is_signal: bool = False
     """Whether each page is one row, which stands for a signal."""

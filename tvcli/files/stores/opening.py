@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from tvcli.files.images.formats import identify
 from tvcli.files.images.guards import check_total, decoding
 from tvcli.files.options import STANDARD_STREAM, ReadOptions
+from tvcli.files.series import series_at, series_function
 from tvcli.files.source import Source
 from tvcli.files.target import is_store
 
@@ -36,6 +37,8 @@ def open_input(name: str, options: ReadOptions, unpacked: str) -> "Store | Indiv
     Args:
         unpacked: The scratch file for `Store.unpack`, which need not exist until then.
     """
+    if series := series_at(name, options):
+        return series_function("survey")(series, unpacked)
     if name == STANDARD_STREAM or not (os.path.isfile(name) or is_store(name)):
         return None
     source, found = identify(name)

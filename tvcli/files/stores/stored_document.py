@@ -85,7 +85,7 @@ class StoredDocument(ImageDocument):
         if self.pieces_for(target):
             return self.store.obstacle
         wanted = format_for(target, self._origin)
-        if not wanted.tiled:
+        if not (wanted.tiled or (wanted is self._origin and self._picture.is_series)):
             return f"a {wanted.name} output"
         turned = any(page.notes.orientation not in (None, 1) for page in self._picture.pages)
         if turned and wanted is not self._origin:

@@ -67,6 +67,8 @@ def _with_series(found: list[Input], named: Collection[str]) -> tuple[list[Input
     replaced: dict[Input, Input | None] = {}
     for (folder, below), members in _by_folder(found).items():
         by_name = {os.path.basename(one.path): one for one in members}
+        if len(members) == 1 and members[0].path in named:
+            continue
         series, imageless = dicom_series_in(folder, by_name)
         for number, names in enumerate(series, len(series) > 1):
             whole = Input(folder, below, tuple(names), number)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from tvcli.errors import InputError, OutputError, UsageError
 from tvcli.files import folders
 from tvcli.files.images import IMAGE_SUFFIXES
-from tvcli.files.images.formats import DICOM, ZARR_SUFFIX
+from tvcli.files.images.formats import DICOM, EACH_SLICE, ZARR_SUFFIX
 from tvcli.files.options import STANDARD_STREAM
-from tvcli.files.slice_names import EACH_SLICE, images_in, slice_targets
+from tvcli.files.series import for_series, series_at
+from tvcli.files.slice_names import images_in, slice_targets
 from tvcli.files.target import check_writable, is_standard_output, is_store, is_stream, make_folder
 from tvcli.jobs.job import Job
 from tvcli.jobs.running.inputs import Input, find_inputs
-from tvcli.jobs.series_job import SeriesJob
 from tvcli.jobs.settings import Batch
 from tvcli.methods import registry
 
@@ -37,7 +37,7 @@ class Plan:
     def main_output(self, job: Job) -> str:
         """Of a volume that is written slice by slice, the first slice."""
         output = job.targets.output or STANDARD_STREAM
-        return (slice_targets(output, job.slices[:1]) or [output])[0]
+        return (slice_targets(output, _slices_of(job)[:1]) or [output])[0]
 
     def targets(self, job: Job) -> list[str]:
         named = job.targets.named().values()
@@ -45,8 +45,8 @@ class Plan:
         return files if job.targets.output else [STANDARD_STREAM, *files]
 
     def sources(self, job: Job) -> list[str]:
-        folder = job.folder if isinstance(job, SeriesJob) else job.input
-        files = [os.path.join(folder, name) for name in job.slices] or [job.input]
+        folder = job.input if os.path.isdir(job.input) else os.path.dirname(job.input)
+        files = [os.path.join(folder, name) for name in _slices_of(job)] or [job.input]
         for path in job.further_inputs:
             names = images_in(path) if folders.is_folder(path) else ()
             files += [os.path.join(path, name) for name in names] or [path]
@@ -111,7 +111,7 @@ def make_plan(batch: Batch, template: Job) -> Plan:
 def saved_name(job: Job, method: str) -> str:
     """Where `compare --save-dir` puts that method's result."""
     stem, suffix = _split_name(job.input)
-    if job.slices:
+    if _slices_of(job):
         return os.path.join(job.race.save_dir or "", f"{stem}-{method}", EACH_SLICE)
     suffix = ".tif" if suffix.lower() in _LOSSY_SUFFIXES else suffix.removesuffix(".gz")
     return os.path.join(job.race.save_dir or "", f"{stem}-{method}{suffix}")
@@ -127,7 +127,12 @@ def _saved_results(job: Job) -> list[str]:
 
 
 def _files_of(job: Job, target: str) -> list[str]:
-    return slice_targets(target, job.slices) or [target]
+    return slice_targets(target, _slices_of(job)) or [target]
+
+
+def _slices_of(job: Job) -> tuple[str, ...]:
+    series = series_at(job.input, job.reading)
+    return series.names if series else job.slices
 
 
 def _split_name(path: str) -> tuple[str, str]:
@@ -179,7 +184,10 @@ def _job(plan: Plan, given: Input) -> Job:
     stem = os.path.join(parent, f"{stem}-{given.series}" if given.series else stem)
     job = replace(plan.template, input=given.path, slices=given.slices)
     if given.series is not None:
-        job = SeriesJob.like(job, shares_folder=given.series > 0)
+        # Beside other series it goes by its first file, so that reports tell them apart.
+        name = os.path.join(given.path, given.slices[0]) if given.series else given.path
+        reading = for_series(job.reading, name, given.path, given.slices)
+        job = replace(job, input=name, slices=(), reading=reading)
     job = job.renamed(lambda name: name.replace(PLACEHOLDER, stem))
     if out_dir := plan.batch.out_dir:
         name = stem + (folders.output_suffix(own_suffix) if job.command == "denoise" else ".csv")

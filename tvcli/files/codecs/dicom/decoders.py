@@ -1,4 +1,4 @@
-"""A pydicom plug-in for the JPEG kinds that Pillow lacks, which scanners and archives favour."""
+"""A pydicom plug-in for the JPEG kinds that Pillow lacks or stumbles on, as scanners write them."""
 
 from functools import cache
 from typing import Any
@@ -13,6 +13,8 @@ _DECODERS = {
     uid.JPEGLosslessSV1: "jpeg8_decode",
     uid.JPEGLSLossless: "jpegls_decode",
     uid.JPEGLSNearLossless: "jpegls_decode",
+    uid.JPEG2000Lossless: "jpeg2k_decode",
+    uid.JPEG2000: "jpeg2k_decode",
     uid.HTJ2KLossless: "jpeg2k_decode",
     uid.HTJ2KLosslessRPCL: "jpeg2k_decode",
     uid.HTJ2K: "jpeg2k_decode",

@@ -1,5 +1,6 @@
 """Where DICOM frames lie in the patient, and so which of them make a volume."""
 
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from pydicom import Dataset
 
 from tvcli.errors import warn
 from tvcli.files.images.picture import DEPTH, PAGE, SPACE, TIME, Axis
+from tvcli.files.source import Source
 from tvcli.model.problem import Array
 
 _SAME_PLACE = 1e-3  # mm
@@ -23,7 +25,11 @@ class Frame(NamedTuple):
     dataset: Dataset
     number: int
     """Within its file, from 0."""
-    name: str
+    source: Source
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(self.source.name)
 
     def stated(self, keyword: str, group: str) -> Any:
         """An enhanced file has it in a functional group: the frame's own, or the shared one."""
@@ -73,8 +79,8 @@ class Arrangement:
     affine: Array | None = None
 
 
-def frames_of(dataset: Dataset, name: str) -> list[Frame]:
-    return [Frame(dataset, number, name) for number in range(frame_count(dataset))]
+def frames_of(dataset: Dataset, source: Source) -> list[Frame]:
+    return [Frame(dataset, number, source) for number in range(frame_count(dataset))]
 
 
 def frame_count(dataset: Dataset) -> int:

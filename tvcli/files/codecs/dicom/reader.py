@@ -1,10 +1,9 @@
 """Reads the frames of DICOM files as pages of stored values."""
 
 import math
-import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydicom import Dataset, dcmread, uid
@@ -15,7 +14,7 @@ from tvcli.files.codecs.dicom import decoders
 from tvcli.files.codecs.dicom.geometry import Frame, arrange, frame_count, frames_of
 from tvcli.files.codecs.plain_arrays import quietly
 from tvcli.files.images.axes import in_color, picture_of_planes
-from tvcli.files.images.guards import Damage, bytes_left, check_backed, check_pixels, decoding
+from tvcli.files.images.guards import Damage, bytes_left, check_backed, check_pixels
 from tvcli.files.images.picture import (
     DEPTH,
     NONE_STATED,
@@ -25,43 +24,36 @@ from tvcli.files.images.picture import (
     Pixels,
     scale_of,
 )
+from tvcli.files.images.planes import Plane
 from tvcli.files.options import ReadOptions
-from tvcli.files.source import Source, find_source
+from tvcli.files.source import Source
 from tvcli.files.stores.opening import Indivisible
 
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 PALETTE = "PALETTE COLOR"
 
 
+class Native(NamedTuple):
+    """Where a page came from. The writer reads the tags again, so they need not be held."""
+
+    source: Source
+    number: int
+
+
 def read(source: Source, options: ReadOptions) -> Picture:
     with quietly():
-        _check_size(read_header(source), options.max_pixels)
-        return _picture_of([_decoded(source)])
-
-
-def read_series(folder: str, names: Sequence[str], options: ReadOptions) -> Picture:
-    """The files are alike, and have one frame each."""
-    files = []
-    with quietly():
-        for name in names:
-            try:
-                with decoding("DICOM"):
-                    source = find_source(os.path.join(folder, name))
-                    _check_size(read_header(source), options.max_pixels, len(names))
-                    files.append(_decoded(source))
-            except InputError as error:
-                raise InputError(f"{name}: {error}") from None
-        with decoding("DICOM"):
-            return _picture_of(files)
+        check_size(header := read_header(source), options.max_pixels)
+        values = decoded(source)
+        return picture_of_frames(frames_of(header, source), lambda frame: values[frame.number])
 
 
 def survey(source: Source, options: ReadOptions, unpacked: str) -> Indivisible:
     with quietly():
         header = read_header(source)
-        _check_size(header, options.max_pixels)
+        check_size(header, options.max_pixels)
         with source.open() as stream:  # before an object is made for each frame
             check_backed(frame_count(header), bytes_left(stream), ratio=1)
-        found = arrange(frames_of(header, source.name))
+        found = arrange(frames_of(header, source))
         is_volume = options.stack == "volume" or any(axis.kind == DEPTH for axis in found.axes)
         grid = found.shape[-3:] if is_volume and options.stack != "slices" else found.shape[-2:]
         samples, pages = (
@@ -84,7 +76,7 @@ def is_other_than_image(header: Dataset) -> bool:
     return is_known and "Rows" not in header and "Image Storage" not in kind.name
 
 
-def _check_size(header: Dataset, max_pixels: int, files: int = 1) -> None:
+def check_size(header: Dataset, max_pixels: int, files: int = 1) -> None:
     if is_other_than_image(header):
         raise InputError("it is a DICOM file with no image in it, such as a report or a plan")
     if not all(header.get(keyword) for keyword in ("Rows", "Columns", "BitsAllocated")):
@@ -94,8 +86,8 @@ def _check_size(header: Dataset, max_pixels: int, files: int = 1) -> None:
     check_pixels(header.Columns, header.Rows, max_pixels, frame_count(header) * files)
 
 
-def _decoded(source: Source) -> tuple[list[Frame], Pixels]:
-    """Its frames, whose dataset no longer holds the pixels, and those by frame."""
+def opened(source: Source) -> tuple[Dataset, str]:
+    """The whole file, and the keyword of its pixels."""
     with source.open() as stream:
         dataset = dcmread(stream, force=True)
     keyword = next((keyword for keyword in PIXEL_KEYWORDS if keyword in dataset), None)
@@ -107,18 +99,26 @@ def _decoded(source: Source) -> tuple[list[Frame], Pixels]:
         dataset.file_meta.TransferSyntaxUID = (
             uid.ImplicitVRLittleEndian if is_implicit else explicit
         )
-    _check_decodable(dataset.file_meta.TransferSyntaxUID)
+    promises_vrs = dataset.file_meta.TransferSyntaxUID != uid.ImplicitVRLittleEndian
+    if promises_vrs and any(element.VR is None for element in dataset.elements()):
+        list(dataset)  # looks them up, so that they can be written
     count = frame_count(dataset)
     if "NumberOfFrames" in dataset and dataset.NumberOfFrames != count:
         dataset.NumberOfFrames = count
+    return dataset, keyword
+
+
+def decoded(source: Source) -> Pixels:
+    """By frame, row, column and sample."""
+    dataset, keyword = opened(source)
+    _check_decodable(dataset.file_meta.TransferSyntaxUID)
+    count = frame_count(dataset)
     check_backed(count * dataset.Rows * dataset.Columns, len(dataset[keyword].value or b""))
     values = pixel_array(dataset, allow_excess_frames=False)
-    del dataset[keyword]
     values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if dataset.get("PhotometricInterpretation") == PALETTE:
         values = _expanded(values, dataset)
-    frames = frames_of(dataset, os.path.basename(source.name))
-    return frames, values.reshape(count, dataset.Rows, dataset.Columns, -1)
+    return values.reshape(count, dataset.Rows, dataset.Columns, -1)
 
 
 def _check_decodable(syntax: uid.UID) -> None:
@@ -142,10 +142,9 @@ def _expanded(indices: Pixels, dataset: Dataset) -> Pixels:
     return colors
 
 
-def _picture_of(files: Sequence[tuple[list[Frame], Pixels]]) -> Picture:
-    found = arrange([frame for frames, _ in files for frame in frames])
-    values = {id(frames[0].dataset): own for frames, own in files}
-    planes = [values[id(frame.dataset)][frame.number] for frame in found.frames]
+def picture_of_frames(frames: Sequence[Frame], pixels_of: Callable[[Frame], Pixels]) -> Picture:
+    found = arrange(frames)
+    planes = [pixels_of(frame) for frame in found.frames]
     picture = picture_of_planes(planes, found.shape, found.axes, NONE_STATED)
     pages = [_described(*pair) for pair in zip(picture.pages, found.frames, strict=True)]
     first = found.frames[0].dataset
@@ -160,8 +159,9 @@ def _picture_of(files: Sequence[tuple[list[Frame], Pixels]]) -> Picture:
 
 def _described(page: Page, frame: Frame) -> Page:
     dataset, dtype = frame.dataset, page.pixels.dtype
+    native = Native(frame.source, frame.number)
     if page.pixels.shape[2] == 3:
-        return replace(page, native=frame)
+        return replace(page, native=native)
     if page.pixels.shape[2] != 1:
         raise InputError(f"it has {page.pixels.shape[2]} samples a pixel, and not 1 or 3")
 
@@ -176,7 +176,7 @@ def _described(page: Page, frame: Frame) -> Page:
         scale=scale_of(slope, number("RescaleIntercept", 0)),
         ceiling=2**bits - 1 if dtype.kind == "u" and bits < 8 * dtype.itemsize else None,
         missing=_padding(dataset, page.pixels),
-        native=frame,
+        native=native,
     )
 
 
@@ -187,8 +187,8 @@ def _padding(dataset: Dataset, pixels: Pixels) -> Missing:
     if stated[0] is None:
         return NONE_STATED
     ends = tuple(_as_stored(value, dtype) for value in stated if value is not None)
-    if len(set(ends)) == 1:
-        return Missing(ends[:1])
+    if len(set(ends)) == 1 or isinstance(pixels, Plane):
+        return Missing(tuple(dict.fromkeys(ends)))
     return Missing(ends, mask=(pixels < min(ends)) | (pixels > max(ends)))
 
 

@@ -5,7 +5,6 @@ import io
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +12,14 @@ from pydicom import Dataset, FileMetaDataset, dcmwrite, uid
 from pydicom.valuerep import format_number_as_ds
 
 from tvcli.errors import OutputError, warn
-from tvcli.files.codecs.dicom.reader import PALETTE, PIXEL_KEYWORDS
+from tvcli.files.codecs.dicom.reader import PALETTE, PIXEL_KEYWORDS, opened
 from tvcli.files.codecs.plain_arrays import quietly
 from tvcli.files.images.axes import in_unit
+from tvcli.files.images.formats import EACH_SLICE
 from tvcli.files.images.hyperstack import hyperstack_of
 from tvcli.files.images.picture import Page, Picture, Pixels
-from tvcli.files.slice_names import EACH_SLICE
 from tvcli.files.target import write_bytes
+from tvcli.model.disk import whole
 
 _ALWAYS_LOSSY = (uid.JPEGBaseline8Bit, uid.JPEGExtended12Bit, uid.JPEGLSNearLossless)
 _OF_THE_OLD_PIXELS = (
@@ -40,7 +40,7 @@ def write(picture: Picture, target: str) -> None:
     """A target that ends in EACH_SLICE gets a file for each of the input's."""
     digest = hashlib.sha256()
     for page in picture.pages:
-        digest.update(np.ascontiguousarray(page.pixels).data)
+        digest.update(np.ascontiguousarray(_pixels_of(page)).data)
     result = digest.hexdigest() + picture.note
     folder, last = os.path.split(target)
     with quietly():
@@ -61,10 +61,17 @@ def _files_of(
         return
     files = defaultdict(list)
     for page in picture.pages:
-        files[page.native.name].append(page)
-    for name, pages in files.items():
+        files[page.native.source].append(page)
+    for source, pages in files.items():
         pages.sort(key=lambda page: page.native.number)
-        yield name, deepcopy(pages[0].native.dataset), pages
+        dataset, keyword = opened(source)
+        del dataset[keyword]
+        yield os.path.basename(source.name), dataset, pages
+
+
+def _pixels_of(page: Page) -> Pixels:
+    """Even if they are on disk."""
+    return page.pixels[whole(page.pixels.shape[:2])]
 
 
 def _new_uid(*sources: object) -> uid.UID:
@@ -115,7 +122,7 @@ def _holders(dataset: Dataset) -> Iterator[Dataset]:
 
 
 def _set_pixels(dataset: Dataset, pages: Sequence[Page]) -> None:
-    values = np.stack([page.pixels for page in pages])
+    values = np.stack([_pixels_of(page) for page in pages])
     dtype, syntax = values.dtype, dataset.file_meta.TransferSyntaxUID
     if syntax in _ALWAYS_LOSSY:
         dataset.LossyImageCompression = "01"
