@@ -1,6 +1,6 @@
-"""Writes the man pages and the manual's table of methods: `python man/build.py`.
+"""Writes the man pages and the manual's tables of methods and formats: `python man/build.py`.
 
-They come from the commands and the registry, and a test fails when they are stale.
+They come from the commands, the registry and the table of formats. A test fails when they are stale.
 """
 
 import inspect
@@ -14,6 +14,7 @@ import click
 from tvcli import __version__
 from tvcli.cli.main import COMMANDS, tvcli
 from tvcli.cli.methods import accepted, settings_help
+from tvcli.files.images.formats import DTYPES, FORMATS, Format
 from tvcli.methods.registry import METHODS
 from tvcli.model.terms import Feature
 
@@ -147,6 +148,32 @@ def methods_table() -> str:
     return "\n".join(lines)
 
 
+def formats_table() -> str:
+    def cells(known: Format) -> list[str]:
+        lacking = [name for name in DTYPES if name not in known.dtypes]
+        types = " but ".join(["any", *lacking]) if len(lacking) < 2 else ", ".join(known.dtypes)
+        colors = ", ".join(["grey", *known.colors, *["alpha"] * known.alpha])
+        pages = "all alike" if known.is_array or known.animated else "any"
+        return [
+            known.name,
+            " ".join(f"`{suffix}`" for suffix in known.suffixes),
+            types,
+            "any" if known.general else colors,
+            pages if known.general or known.animated else "one",
+            "yes" * known.tiled,
+            f"`{known.needs[1]}`" if known.needs else "",
+        ]
+
+    names = ["Format", "Suffixes", "Types", "Channels", "Pages", "[Tiled](large-data.md)", "Extra"]
+    rows = [names, ["---"] * len(names), *map(cells, FORMATS)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def with_table(manual: Path, mark: str, table: str) -> str:
+    place = rf"(?s)(<!-- {mark} -->\n).*?(<!-- end -->)"
+    return re.sub(place, lambda found: f"{found[1]}{table}\n{found[2]}", manual.read_text())
+
+
 def generated() -> dict[Path, str]:
     top = click.Context(tvcli, info_name="tvcli", **tvcli.context_settings)
     body = {
@@ -157,13 +184,12 @@ def generated() -> dict[Path, str]:
     summary = "Total-variation denoising of signals and images."
     pages = {"tvcli": page("tvcli", summary, "tvcli COMMAND [OPTIONS] INPUT...", tvcli.help, body)}
     pages |= {f"tvcli-{name}": command_page(name, top) for name in COMMANDS}
-    manual = ROOT / "docs/methods.md"
-    table = re.sub(
-        r"(?s)(<!-- registry -->\n).*(<!-- end -->)",
-        rf"\1{methods_table()}\n\2",
-        manual.read_text(),
-    )
-    return {manual: table} | {ROOT / f"man/{name}.1": text for name, text in pages.items()}
+    methods, images = ROOT / "docs/methods.md", ROOT / "docs/images.md"
+    manuals = {
+        methods: with_table(methods, "registry", methods_table()),
+        images: with_table(images, "formats", formats_table()),
+    }
+    return manuals | {ROOT / f"man/{name}.1": text for name, text in pages.items()}
 
 
 if __name__ == "__main__":
