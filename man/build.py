@@ -1,6 +1,7 @@
 """Writes the man pages and the manual's tables of methods and formats: `python man/build.py`.
 
-They come from the commands, the registry and the table of formats. A test fails when they are stale.
+They come from the commands, the registry and the table of formats.
+A test fails when they are stale.
 """
 
 import inspect

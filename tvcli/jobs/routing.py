@@ -16,6 +16,7 @@ from tvcli.jobs.memory_needs import (
     scratch_site,
     store_of_slices,
 )
+from tvcli.jobs.series_job import SeriesJob
 
 
 def do(job: Job, progress: Progress) -> Outcome:
@@ -50,6 +51,8 @@ def tile_if_large(job: Job, progress: Progress, executor: Executor) -> Outcome |
             f"{size_text(memory)}; {obstacle} cannot be tiled, so raise {limit}"
         )
 
+    if isinstance(job, SeriesJob):
+        raise refusal("a DICOM series")
     if isinstance(found, Indivisible) and job.slices:
         found = store_of_slices(job, found, unpacked, workspace(memory))
     if isinstance(found, Indivisible):

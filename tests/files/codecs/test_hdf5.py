@@ -1,11 +1,13 @@
 """HDF5 and NeXus files, made and read back by h5py."""
 
 import hashlib
+import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import xarray
 
 from tvcli import denoise
 
@@ -207,3 +209,34 @@ def test_a_tomography_scan_keeps_its_flat_fields(cli, real_data):
         )
     wanted = denoise(loaded(scan, "exchange/data")[90], lam=50).values
     np.testing.assert_allclose(loaded("out.h5", "exchange/data")[90], wanted, rtol=1e-4)
+
+
+@pytest.mark.parametrize("flag", ["", "--dtype float64"])
+def test_packed_values_are_solved_in_their_units(cli, flag):
+    packed = np.rint(IMAGE * 1000).astype(np.int16)
+    packed[0, 0] = -32767
+    with h5py.File("in.nc", "w") as file:
+        notes = {"scale_factor": 1e-3, "add_offset": 273.0, "_FillValue": packed[0, 0]}
+        file.create_dataset("data", data=packed).attrs.update(notes)
+    cli(f"denoise in.nc -o out.nc {EXACT} {flag}")
+    with h5py.File("out.nc") as file:
+        stored = xarray.Dataset({"data": (("y", "x"), file["data"][...], dict(file["data"].attrs))})
+    wanted = solved(np.where(packed == -32767, np.nan, packed * 1e-3 + 273))
+    np.testing.assert_allclose(xarray.decode_cf(stored)["data"], wanted, atol=1e-3)
+
+
+def test_odd_names_and_large_attributes_are_no_obstacle(cli):
+    with h5py.File("in.h5", "w", libver="latest") as file:
+        file.update({b"caf\xe9": SIGNAL, "data": IMAGE, "gone": h5py.ExternalLink("no.h5", "x")})
+        file["data"].attrs["table"] = np.arange(20_000)
+    cli("denoise in.h5 -o out.h5 --lambda 1 --dtype float32")
+    with h5py.File("out.h5") as file:
+        assert np.array_equal(file[b"caf\xe9"], SIGNAL)
+        assert file["data"].attrs["table"][-1] == 19_999
+
+
+def test_without_the_extra_one_line_says_what_to_install(cli, monkeypatch):
+    saved("in.h5", data=IMAGE)
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    (line,) = cli("denoise in.h5 -o out.h5", 2).stderr.splitlines()
+    assert 'pip install ".[science]"' in line

@@ -136,3 +136,15 @@ def test_refusals(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     (line,) = cli("denoise in.parquet", 2).stderr.splitlines()
     assert 'pip install ".[science]"' in line
+
+
+def test_periods_are_named_and_digits_in_text_are_not_the_data(cli):
+    months = pd.period_range("2020-01", periods=20, freq="M", name="month")
+    pd.DataFrame({"zip": "12345", "v": LEVEL}, months).to_parquet("in.parquet")
+    assert cli("denoise in.parquet --lambda 2").stdout.splitlines()[2].endswith(",2020-02")
+
+
+def test_append_to_columns_with_two_levels(cli):
+    pd.DataFrame({("a", "x"): LEVEL}).to_parquet("in.parquet")
+    cli("denoise in.parquet -o out.parquet --lambda 2 --append")
+    np.testing.assert_allclose(pd.read_parquet("out.parquet")["a", "x_tv"], solved(LEVEL))

@@ -36,7 +36,7 @@ def refusal(wanted: str, is_group: bool, members: Sequence[Member]) -> InputErro
     """For a `--dataset` that is no array."""
     inside = [one for one in members if one.path.strip("/").startswith(f"{wanted.strip('/')}/")]
     choices = _listed(inside or members) or "no array of numbers"
-    fault = "is a group" if is_group else "is not in it"
+    fault = "is a group" if is_group else "is no dataset of it"
     return InputError(f"--dataset {wanted!r} {fault}; it holds {choices}")
 
 

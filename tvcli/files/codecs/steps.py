@@ -14,5 +14,5 @@ def measured_axes(picture: Picture) -> list[Axis]:
     if place and place.voxel and not any(axes[at].step for at in grid):
         for at, step in zip(grid[::-1], place.voxel[::-1], strict=False):
             if axes[at].kind in (SPACE, DEPTH):
-                axes[at] = axes[at]._replace(step=step)
+                axes[at] = axes[at]._replace(step=step, unit=place.unit)
     return axes

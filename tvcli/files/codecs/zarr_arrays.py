@@ -138,7 +138,7 @@ def _opened(name: str, options: ReadOptions) -> tuple[Any, list[Axis], Missing, 
     """The array, its axes, its missing samples, and the other fields of its picture."""
     placing = placing_in(name, options.dataset) if is_group(name) else None
     if options.dataset and not placing:
-        warn("--dataset applies to HDF5 files and Zarr groups, and this is one array")
+        warn("--dataset was ignored, since this is one Zarr array and no group")
     path = str(placing.root / placing.path) if placing else name
     array = _array_at(path)
     check_array(array.shape, array.dtype, options.max_pixels)

@@ -109,7 +109,7 @@ def _open(source: Source, options: ReadOptions) -> "tuple[Table, Sheet | Parquet
     if options.stack is not None:
         warn("--stack applies to images and arrays, and was ignored for this table")
     if options.dataset is not None:
-        warn("--dataset applies to HDF5 files and Zarr groups, and was ignored for this table")
+        warn("--dataset applies to HDF5 and FITS files and Zarr groups, and was ignored")
     if source.head.startswith(b"PK\x03\x04"):
         grid, sheet = read_sheet(source, options)
         return Table(grid, options, Encoding()), sheet

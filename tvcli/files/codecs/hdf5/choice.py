@@ -8,7 +8,7 @@ import h5py
 
 from tvcli.errors import InputError
 from tvcli.files.codecs.hdf5.attributes import text_in
-from tvcli.files.codecs.hdf5.links import links_in, reached
+from tvcli.files.codecs.hdf5.links import EXTERNAL, HARD, links_in, reached
 from tvcli.files.codecs.members import Member, only_member, refusal
 
 _DEEPEST_DEFAULT = 8
@@ -24,7 +24,7 @@ def chosen_path(file: Any, wanted: str | None) -> str:
         path = _signal_under(node, path) or path
         node = reached(file, path)
     if not isinstance(node, h5py.Dataset):
-        raise refusal(wanted, node is not None, list(_members(file)))
+        raise refusal(wanted, isinstance(node, h5py.Group), list(_members(file)))
     if node.shape is None:
         raise InputError(f"--dataset {wanted!r} is empty")
     return path
@@ -34,11 +34,9 @@ def _nexus_default(file: Any) -> str | None:
     """Older files name no default, and then one NXdata group is as good as that."""
     if (path := _signal_under(file, "/")) is None:
         groups = {
-            node: path
-            for path, link in links_in(file).items()
-            if isinstance(link, h5py.HardLink)
-            and isinstance(node := file[path], h5py.Group)
-            and text_in(node, "NX_class") == "NXdata"
+            node: path.decode(errors="replace")
+            for path in links_in(file, HARD)
+            if isinstance(node := file[path], h5py.Group) and text_in(node, "NX_class") == "NXdata"
         }
         signals = [_signal_under(group, path) for group, path in groups.items()]
         path = signals[0] if len(signals) == 1 else None
@@ -66,11 +64,11 @@ def _signal_under(group: Any, path: str) -> str | None:
 def _members(file: Any) -> Iterator[Member]:
     """Each array of numbers once, however many names it has."""
     seen = set()
-    for path, link in links_in(file).items():
-        node = None if isinstance(link, h5py.SoftLink) else file.get(path)
+    for path in links_in(file, HARD, EXTERNAL):
+        node = file.get(path)
         if not isinstance(node, h5py.Dataset) or node in seen or not node.shape:
             continue
         seen.add(node)
         if node.id.get_type().get_class() in (h5py.h5t.INTEGER, h5py.h5t.FLOAT):
             is_axis = node.is_scale or text_in(node, "CLASS") == "PALETTE"
-            yield Member(path, node.shape, node.dtype.name, is_axis)
+            yield Member(path.decode(errors="replace"), node.shape, node.dtype.name, is_axis)

@@ -15,7 +15,7 @@ import h5py
 from tvcli.errors import InputError
 from tvcli.files.codecs.hdf5 import links
 from tvcli.files.codecs.hdf5.choice import chosen_path
-from tvcli.files.codecs.hdf5.notes import axes_of, missing_of
+from tvcli.files.codecs.hdf5.notes import axes_of, missing_of, scaling_of
 from tvcli.files.codecs.hdf5.placing import filters_of, new_dataset, place_for
 from tvcli.files.images.axes import array_of, order_of, picture_of, picture_on
 from tvcli.files.images.formats import HDF5
@@ -36,8 +36,8 @@ def read(source: Source, options: ReadOptions) -> Picture:
     with _opened(source) as file:
         path, dataset = _chosen(file, options)
         axes, missing = axes_of(file, path, dataset), missing_of(dataset)
-        fields = _described(source, file, path, axes)
-        return replace(picture_of(links.readable(dataset)[...], axes, missing), **fields)
+        fields, scale = _described(source, file, path, axes), scaling_of(dataset)
+        return _scaled(picture_of(links.readable(dataset)[...], axes, missing), scale, **fields)
 
 
 def survey(source: Source, options: ReadOptions, unpacked: str) -> Store | Indivisible:
@@ -48,7 +48,7 @@ def survey(source: Source, options: ReadOptions, unpacked: str) -> Store | Indiv
         order = order_of(axes)
         copy = turned(DiskArray(unpacked, shape, dtype), order, unpacked)
         picture = picture_on(copy, shape, axes, missing_of(dataset))
-        picture = replace(picture, **_described(source, file, path, axes))
+        picture = _scaled(picture, scaling_of(dataset), **_described(source, file, path, axes))
     if picture.is_signal:
         rows = options.rows if len(picture.pages) == 1 else None
         kept = len(range(copy.shape[-1])[rows or slice(None)])
@@ -137,6 +137,10 @@ def _chosen(file: Any, options: ReadOptions) -> tuple[str, Any]:
             )
     links.check_sources(dataset)
     return path, dataset
+
+
+def _scaled(picture: Picture, scale: tuple[float, float] | None, **fields: Any) -> Picture:
+    return replace(picture, pages=[replace(page, scale=scale) for page in picture.pages], **fields)
 
 
 def _described(source: Source, file: Any, path: str, axes: list[Axis]) -> dict[str, Any]:

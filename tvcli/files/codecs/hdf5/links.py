@@ -13,14 +13,18 @@ import h5py
 
 from tvcli.errors import InputError, OutputError, warn
 
+HARD, EXTERNAL = h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_EXTERNAL
+
 _SAME_FILE = "."
 
 
-def links_in(file: Any) -> dict[str, Any]:
-    """By their paths. No link out of the file is followed."""
-    links: dict[str, Any] = {}
-    file.visititems_links(lambda name, link: links.update({f"/{name}": link}))
-    return links
+def links_in(file: Any, *kinds: int) -> list[bytes]:
+    """The paths of those of some kinds, as bytes since they need not be UTF-8. None is followed."""
+    paths: list[bytes] = []
+    file.id.links.visit(
+        lambda name, link: paths.append(b"/" + name) if link.type in kinds else None, info=True
+    )
+    return paths
 
 
 def reached(group: Any, path: str) -> Any:
@@ -125,10 +129,10 @@ def made_own(copy: Any, original: Any, path: str) -> str:
 
 
 def _named_by(file: Any) -> Iterator[str]:
-    for path, link in links_in(file).items():
-        if isinstance(link, h5py.ExternalLink):
-            yield link.filename
-        elif isinstance(link, h5py.HardLink) and isinstance(node := file[path], h5py.Dataset):
+    for path in links_in(file, EXTERNAL):
+        yield os.fsdecode(file.id.links.get_val(path)[0])
+    for path in links_in(file, HARD):
+        if isinstance(node := file[path], h5py.Dataset):
             yield from _named_by_dataset(node)
 
 

@@ -1,4 +1,4 @@
-"""What a dataset's attributes and neighbours say of its axes and its missing samples."""
+"""What a dataset's attributes and neighbours say of its axes, units and missing samples."""
 
 import posixpath
 from contextlib import suppress
@@ -9,9 +9,10 @@ import numpy as np
 
 from tvcli.files.codecs.hdf5.attributes import names_in, numbers_in, text_in, values_in
 from tvcli.files.images.axes import named
-from tvcli.files.images.picture import CHANNEL, DEPTH, OTHER, PAGE, SPACE, Axis, Missing
+from tvcli.files.images.picture import CHANNEL, DEPTH, OTHER, PAGE, SPACE, Axis, Missing, scale_of
 
 NO_DATA = ("_FillValue", "missing_value")
+PACKING = ("scale_factor", "add_offset")
 
 _ANGLES = ("theta", "theta_dark", "theta_white", "angle", "angles", "rotation_angle", "omega")
 _IMAGE_LAYOUTS = {"INTERLACE_PIXEL": "yxc", "INTERLACE_PLANE": "cyx"}
@@ -29,6 +30,12 @@ def missing_of(dataset: Any) -> Missing:
     """HDF5's own fill value is no mark: it is 0 unless a program has chosen another."""
     values = (value for name in NO_DATA for value in numbers_in(dataset, name))
     return Missing(tuple(dict.fromkeys(values)))
+
+
+def scaling_of(dataset: Any) -> tuple[float, float] | None:
+    """CF's packing, which netCDF's readers undo."""
+    slope, intercept = (numbers_in(dataset, name) for name in PACKING)
+    return scale_of([*slope, 1][0], [*intercept, 0][0])
 
 
 def axes_of(file: Any, path: str, dataset: Any) -> list[Axis]:

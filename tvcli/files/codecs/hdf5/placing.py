@@ -6,10 +6,11 @@ import h5py
 import numpy as np
 
 from tvcli.errors import OutputError, warn
-from tvcli.files.codecs.hdf5.links import links_in
-from tvcli.files.codecs.hdf5.notes import NO_DATA
+from tvcli.files.codecs.hdf5.attributes import numbers_in
+from tvcli.files.codecs.hdf5.links import HARD, links_in
+from tvcli.files.codecs.hdf5.notes import NO_DATA, PACKING, scaling_of
 from tvcli.files.codecs.steps import measured_axes
-from tvcli.files.images.picture import Picture
+from tvcli.files.images.picture import CHANNEL, Picture
 
 # Deflate, shuffle, Fletcher, szip, bzip2, LZF, Blosc, LZ4, bitshuffle and Zstandard.
 _LOSSLESS = {1, 2, 3, 4, 307, 32000, 32001, 32004, 32008, 32015}
@@ -44,6 +45,8 @@ def place_for(file: Any, path: str, picture: Picture, values: Any) -> Any:
         for name in stated:
             del new.attrs[name]
         _mark_missing(new, picture, stated or NO_DATA[:1])
+    if (scale := scaling_of(old)) and not picture.pages[0].scale:
+        _unpack_attributes(new, *scale)
     _take_place(file, old, new)
     return file[path]
 
@@ -57,7 +60,12 @@ def new_dataset(file: Any, picture: Picture, values: Any, is_nexus: bool) -> Any
     for at, axis in enumerate(axes):
         if axis.name:
             dataset.dims[at].label = axis.name
-        if axis.step and axis.name.isidentifier() and axis.name not in group:
+        if (
+            axis.step
+            and axis.kind != CHANNEL
+            and axis.name.isidentifier()
+            and axis.name not in group
+        ):
             scale = group.create_dataset(axis.name, data=axis.step * np.arange(values.shape[at]))
             scale.make_scale(axis.name)
             scale.attrs.update({"units": axis.unit} if axis.unit else {})
@@ -67,13 +75,14 @@ def new_dataset(file: Any, picture: Picture, values: Any, is_nexus: bool) -> Any
         file["entry"].attrs.update(NX_class="NXentry", default="data")
         group.attrs.update(NX_class="NXdata", signal="data")
         if len(group) > 1:
-            group.attrs["axes"] = [axis.name if axis.step else "." for axis in axes]
+            group.attrs["axes"] = [
+                axis.name if axis.name and axis.name in group else "." for axis in axes
+            ]
     return dataset
 
 
 def _layout_like(old: Any, picture: Picture, values: Any) -> dict[str, Any]:
-    is_ordered = bool(old.id.get_create_plist().get_attr_creation_order())  # netCDF needs that
-    layout: dict[str, Any] = {"track_order": is_ordered}
+    layout: dict[str, Any] = {"track_order": True}  # as netCDF and attributes over 64K need
     if missing := picture.pages[0].missing.values:
         layout["fillvalue"] = missing[0]
     if old.chunks:
@@ -94,6 +103,17 @@ def _copy_attributes(old: Any, new: Any) -> None:
             new.attrs.create(name, old.attrs[name], dtype=old.attrs.get_id(name).dtype)
 
 
+def _unpack_attributes(dataset: Any, slope: float, intercept: float) -> None:
+    """Its values are now in their units, and no reader may scale them again."""
+    for name in set(PACKING) & set(dataset.attrs):
+        del dataset.attrs[name]
+    for name in ("valid_min", "valid_max", "valid_range"):
+        if limits := numbers_in(dataset, name):
+            del dataset.attrs[name]
+            if slope > 0 and dataset.dtype.kind == "f":
+                dataset.attrs[name] = (np.array(limits) * slope + intercept).astype(dataset.dtype)
+
+
 def _mark_missing(dataset: Any, picture: Picture, names: Any) -> None:
     for value in picture.pages[0].missing.values[:1]:
         dataset.attrs.update(dict.fromkeys(names, np.array([value], dataset.dtype)))
@@ -101,9 +121,7 @@ def _mark_missing(dataset: Any, picture: Picture, names: Any) -> None:
 
 def _take_place(file: Any, old: Any, new: Any) -> None:
     """Under each of its names, with its axes. The old one goes first, which frees its space."""
-    nodes = {
-        path: file[path] for path, link in links_in(file).items() if isinstance(link, h5py.HardLink)
-    }
+    nodes = {path: file[path] for path in links_in(file, HARD)}
     names = [path for path, node in nodes.items() if node == old]
     if any(map(_may_refer, (file, *nodes.values()))):
         warn("the dataset had to be made anew, so any object reference to it is no longer valid")

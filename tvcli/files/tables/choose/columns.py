@@ -74,6 +74,7 @@ class Columns:
             return named
         data = [column for column in self.free if column not in table.layout.index]
         numeric = [column for column in data if len(self._profile(column).values)]
+        numeric = [column for column in numeric if column not in table.layout.texts] or numeric
         if not numeric:
             others = f" besides that of {' and '.join(self.taken)}" if self.taken else ""
             raise InputError(f"it has no column of numbers{others}")

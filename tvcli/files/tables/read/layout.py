@@ -39,6 +39,8 @@ class Layout:
     """What follows the number in each cell of a column, such as " °C"."""
     index: tuple[int, ...] = ()
     """The columns that the file itself says label the rows."""
+    texts: tuple[int, ...] = ()
+    """Those that it says are text, even if that is all digits."""
 
 
 def find_layout(grid: Grid, options: ReadOptions, missing: frozenset[str]) -> tuple[Grid, Layout]:

@@ -43,10 +43,11 @@ def read_parquet(source: Source, options: ReadOptions) -> tuple[Grid, Layout, Pa
         check_cell_count(sum(chunk.num_values for chunk in chunks), options)
         check_unpacked_size(sum(group.total_byte_size for group in groups), options)
         columns = file.read(use_threads=False)
-        grid = _grid_of(columns)
+        grid = _grid_of(_with_periods_named(columns))
     stored = pandas_notes(columns.schema).get("index_columns", ())
     index = tuple(at for at, name in enumerate(columns.column_names) if name in stored)
-    layout = Layout(np.arange(1, len(grid)), columns.num_columns, header=0, index=index)
+    texts = tuple(at for at, kind in enumerate(columns.schema.types) if not _is_plain(kind))
+    layout = Layout(np.arange(1, len(grid)), columns.num_columns, 0, index=index, texts=texts)
     return grid, layout, Parquet(columns, footer)
 
 
@@ -100,8 +101,25 @@ def _spelled(values: Any) -> Any:
         text = values.cast(_TEXT)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # lists, records, bytes and the like
         text = pa.array([None if one is None else str(one) for one in values.to_pylist()], _TEXT)
-    is_plain = pa.types.is_primitive(kind) or pa.types.is_decimal(kind)
-    return text if is_plain else _quoted(text)
+    return text if _is_plain(kind) else _quoted(text)
+
+
+def _is_plain(kind: Any) -> bool:
+    return bool(pa.types.is_primitive(kind) or pa.types.is_decimal(kind))
+
+
+def _with_periods_named(table: Any) -> Any:
+    """pandas stores a month or a quarter as a count since 1970."""
+    for entry in pandas_notes(table.schema).get("columns", ()):
+        at = table.schema.get_field_index(entry.get("field_name") or "")
+        if at >= 0 and str(entry.get("numpy_type")).startswith("period["):
+            import pandas as pd
+
+            counts = table[at].cast("int64").fill_null(np.iinfo(np.int64).min).to_numpy()
+            periods = pd.arrays.PeriodArray(counts, dtype=entry["numpy_type"])
+            names = pa.array(np.asarray(periods.astype(str)), _TEXT, mask=periods.isna())
+            table = table.set_column(at, table.field(at).name, names)
+    return table
 
 
 def _quoted(text: Any) -> Any:

@@ -1,6 +1,7 @@
 """Writing Parquet: an input again with some columns changed, or a table that had no types."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -28,11 +29,15 @@ def patch_parquet(target: str, original: Parquet, edits: Edits) -> None:
     old, rows = original.columns, range(original.columns.num_rows)
     rows = rows[edits.table.options.rows or slice(None)]
     table = old.slice(rows.start, len(rows)) if rows.step == 1 else old.take(np.asarray(rows))
+    notes = pandas_notes(old.schema)
     for position, source in enumerate(edits.sources):
         field, values = old.field(source), _result(edits, position)
         column = _like(field.type, values)
         if edits.append:
-            table = table.append_column(edits.new_names[position], column)
+            name = edits.new_names[position]
+            if len(notes.get("column_indexes", ())) > 1:  # pandas reads such a name as a tuple
+                name = re.sub(r"""(['"]\))(_tv\d*)$""", r"\2\1", name)
+            table = table.append_column(name, column)
         else:
             if pa.types.is_floating(field.type):  # NaN and null each stay what they were
                 column = pc.coalesce(column, table[source].cast(column.type))
@@ -42,7 +47,7 @@ def patch_parquet(target: str, original: Parquet, edits: Edits) -> None:
     metadata = dict(old.schema.metadata or {})
     if not table.schema.equals(old.schema):
         metadata.pop(_SPARK_SCHEMA, None)
-    if notes := pandas_notes(old.schema):
+    if notes:
         metadata[b"pandas"] = json.dumps(_renewed(notes, old.schema, table.schema, rows))
     _write(target, table.replace_schema_metadata(metadata), **_settings_of(original.footer))
 
