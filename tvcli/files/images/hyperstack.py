@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from tvcli.errors import warn
 from tvcli.files.images.axes import in_unit
 from tvcli.files.images.picture import CHANNEL, DEPTH, TIME, Page, Picture, Voxel
 
@@ -23,8 +24,6 @@ class Hyperstack:
     unit: str | None
     seconds: float | None
     """From one time to the next."""
-    is_folded: bool
-    """Whether several axes have become one."""
 
     def voxel_in(self, unit: str) -> Voxel | None:
         """The bare numbers, if their unit is not known as a length."""
@@ -65,6 +64,8 @@ def hyperstack_of(picture: Picture, keeps_color: bool = False) -> Hyperstack:
         is_folded = len(others) > 1
     else:  # plain pages, or several series
         channels, slices, is_volume, is_folded = 1, len(pages), False, bool(varied)
+    if is_folded:
+        warn("the output has too few axes, so some of the input's follow one another along one")
     height, width, samples = first.pixels.shape
     bands = [slice(None)] if keeps_color else [slice(at, at + 1) for at in range(samples)]
     clock = next((axis for axis in picture.axes if axis.kind == TIME and axis.step), None)
@@ -80,5 +81,4 @@ def hyperstack_of(picture: Picture, keeps_color: bool = False) -> Hyperstack:
         first.place.voxel if first.place else None,
         first.place.unit if first.place else None,
         seconds or None,
-        is_folded,
     )

@@ -1,5 +1,6 @@
 """Carries the voxel size into and out of a TIFF, as ImageJ states it, when the format changes."""
 
+import math
 import re
 from dataclasses import replace
 from fractions import Fraction
@@ -40,9 +41,9 @@ def calibrated(picture: Picture) -> Picture | None:
     is_plain = first.pixels.shape[2] == (3 if first.color == "RGB" else 1)
     if not is_plain or list(counts) != [axis for axis in _IMAGEJ_AXES if axis in counts]:
         return None
-    stack = hyperstack_of(picture, keeps_color=True)
-    if stack.is_folded:
+    if math.prod(counts.values()) != len(picture.pages):
         return None
+    stack = hyperstack_of(picture, keeps_color=True)
     unit = next((unit for unit in _UNITS if in_unit(1, stack.unit, unit) == 1), None)
     unit = unit or ("nm" if in_unit(1, stack.unit, "nm") else "pixel")
     z, y, x = stack.voxel_in(unit) or (1, 1, 1)
