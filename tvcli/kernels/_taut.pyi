@@ -12,3 +12,6 @@ def pull_taut(
     pause: int,
     /,
 ) -> int: ...
+def lay_flat(
+    data: NDArray[np.float64], lam: float, values: NDArray[np.float64], dual: NDArray[np.float64], /
+) -> bool: ...

@@ -26,7 +26,31 @@ static PyObject *py_pull_taut(PyObject *Py_UNUSED(module), PyObject *args) {
     return start < 0 ? PyErr_NoMemory() : PyLong_FromSsize_t(start);
 }
 
-static PyMethodDef functions[] = {{"pull_taut", py_pull_taut, METH_VARARGS, NULL}, {0}};
+static PyObject *py_lay_flat(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *data, *values, *dual;
+    Signal signal = {0};
+    Py_ssize_t length = ANY_LENGTH;
+    if (!PyArg_ParseTuple(args, "OdOO", &data, &signal.lam, &values, &dual)) return NULL;
+    Loans loans = {0};
+    signal.data = borrow(&loans, data, "d", &length, READ);
+    signal.values = borrow(&loans, values, "d", &length, WRITE);
+    signal.dual = borrow(&loans, dual, "d", &length, WRITE);
+    signal.length = length;
+    if (length < 1) refuse(&loans, "the signal is empty");
+    bool is_flat = false;
+    if (!loans.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        is_flat = lay_flat(&signal);
+        Py_END_ALLOW_THREADS
+    }
+    return repay(&loans) ? PyBool_FromLong(is_flat) : NULL;
+}
+
+static PyMethodDef functions[] = {
+    {"pull_taut", py_pull_taut, METH_VARARGS, NULL},
+    {"lay_flat", py_lay_flat, METH_VARARGS, NULL},
+    {0},
+};
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_taut", .m_methods = functions};
 

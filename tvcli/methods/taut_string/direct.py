@@ -13,7 +13,7 @@ from tvcli.model.problem import Array, Problem
 from tvcli.model.terms import Status
 
 _SAMPLES_PER_CALL = 1 << 23  # a fraction of a second, so that Ctrl-C is heard
-_SAMPLES_PER_PIECE = 1 << 18
+_SAMPLES_PER_PIECE = 1 << 19
 _REACHES = (128, 1024, 8192)  # of the windows in which a jump is sought
 
 Knot = tuple[int, float]
@@ -50,6 +50,10 @@ class _String:
         The pieces do not depend on the threads, and so neither does the rounding.
         """
         length = len(self.data)
+        values, dual = np.empty(length), np.empty(length)
+        is_long = length >= _SAMPLES_PER_PIECE  # seeking jumps would cost more than the answer
+        if is_long and self.weights is None and _taut.lay_flat(self.data, self.lam, values, dual):
+            return values, dual
         pieces = round(length / _SAMPLES_PER_PIECE)
         places = [length * piece // pieces for piece in range(1, pieces)]
         knots = [
@@ -57,7 +61,6 @@ class _String:
             *filter(None, share_out(self._jump_near, places, threads)),
             (length, 0.0),
         ]
-        values, dual = np.empty(length), np.empty(length)
 
         def pull(ends: tuple[Knot, Knot]) -> None:
             part = slice(ends[0][0], ends[1][0])

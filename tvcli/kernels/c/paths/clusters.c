@@ -30,18 +30,6 @@ static int32_t without_root(Datum *data, int side, int32_t root) {
     return heap;
 }
 
-double next_hyperplane(Clusters clusters, const Cluster *cluster, int direction) {
-    const int32_t datum = cluster->beyond[direction == UP];
-    const int32_t neighbours[] = {cluster->previous, cluster->next};
-    double nearest = datum == NONE ? INFINITY : direction * clusters.data[datum].value;
-    for (int side = 0; side < 2; side++) {
-        if (neighbours[side] == NONE) continue;
-        const double level = direction * clusters.all[neighbours[side]].level;
-        if (level > direction * cluster->level && level < nearest) nearest = level;
-    }
-    return direction * nearest;
-}
-
 void shift(Clusters clusters, Cluster *cluster, int direction, double level) {
     Datum *data = clusters.data;
     const double left_behind = cluster->equal;

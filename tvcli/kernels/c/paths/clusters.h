@@ -2,6 +2,8 @@
 #ifndef TV_CLUSTERS_H
 #define TV_CLUSTERS_H
 
+#include <math.h>
+
 #include "paths.h"
 
 /* One value of a cluster's data, with the weight of all that have been found to share it. */
@@ -32,7 +34,17 @@ static inline double effective_size(const Cluster *cluster, int direction) {
 }
 
 /* The nearest level in that direction that holds a neighbour or a datum; infinite if none does. */
-double next_hyperplane(Clusters clusters, const Cluster *cluster, int direction);
+static inline double next_hyperplane(Clusters clusters, const Cluster *cluster, int direction) {
+    const int32_t datum = cluster->beyond[direction == UP];
+    const int32_t neighbours[] = {cluster->previous, cluster->next};
+    double nearest = datum == NONE ? INFINITY : direction * clusters.data[datum].value;
+    for (int side = 0; side < 2; side++) {
+        if (neighbours[side] == NONE) continue;
+        const double level = direction * clusters.all[neighbours[side]].level;
+        if (level > direction * cluster->level && level < nearest) nearest = level;
+    }
+    return direction * nearest;
+}
 
 /* Moves to the next hyperplane. If only a neighbour is there, `absorb` must follow. */
 void shift(Clusters clusters, Cluster *cluster, int direction, double level);

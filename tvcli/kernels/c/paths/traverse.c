@@ -11,6 +11,7 @@ static const double TIE = 1e-11;
 static const double CLEAR_GAIN = 1e-9;
 /* Below either, a difference of two powers has lost too many digits. */
 static const double SMALL_CHANGE = 1e-2, SMALL_POWER = 0.1;
+enum { TERMS = 8 }; /* of the binomial series, enough for a small change */
 
 typedef struct {
     Job *job;
@@ -21,10 +22,12 @@ typedef struct {
     Sum tv, misfit;
     Row row;
     Trace *trace;
+    double binomials[TERMS]; /* of p over 1, 2, … */
 } Walk;
 
 static double penalty_on(const Walk *walk, double gap) {
-    return walk->how.p == 1 || gap == 0 ? fabs(gap) : pow(fabs(gap), walk->how.p);
+    const double p = walk->how.p;
+    return p == 1 || gap == 0 ? fabs(gap) : p == 0.5 ? sqrt(fabs(gap)) : pow(fabs(gap), p);
 }
 
 /* Only a peak or a valley can descend, from λ = its effective size over its number of neighbours
@@ -39,10 +42,19 @@ static void assess_convex(const Walk *walk, Cluster *cluster) {
     cluster->due = effective_size(cluster, cluster->direction) / abs(pull);
 }
 
+/* (1 + x)^p − 1 for a small x. In pairs, the terms need not wait for one another. */
+static inline double small_growth(const Walk *walk, double x) {
+    const double *c = walk->binomials, square = x * x;
+    const double low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square;
+    const double high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square;
+    return x * (low + high * (square * square));
+}
+
 /* How much a gap's penalty falls when the cluster on one side of it moves to `level`. */
-static double relief(const Walk *walk, double jump, double neighbour, double from, double level) {
+static inline double relief(const Walk *walk, double jump, double neighbour, double from,
+                            double level) {
     const double p = walk->how.p, change = (level - from) / (from - neighbour);
-    if (fabs(change) < SMALL_CHANGE) return -jump * expm1(p * log1p(change));
+    if (fabs(change) < SMALL_CHANGE) return -jump * small_growth(walk, change);
     if (p < SMALL_POWER) return -jump * expm1(p * log((level - neighbour) / (from - neighbour)));
     return jump - penalty_on(walk, level - neighbour);
 }
@@ -209,6 +221,8 @@ void traverse(Job *job, const Signal *signal, Traversal how, double until, Trace
         .row = {.segments = signal->length},
         .trace = trace,
     };
+    walk.binomials[0] = how.p;
+    for (int k = 1; k < TERMS; k++) walk.binomials[k] = walk.binomials[k - 1] * (how.p - k) / (k + 1);
     List waiting = {0};
     set_out(&walk, signal);
     finish_row(&walk, &waiting);

@@ -16,6 +16,7 @@
 #include <stdlib.h>
 
 enum { READS_PER_SAMPLE = 5, SPARE_READS = 256, SHORTEST_STINT = 4096, STINT_PER_LOOKAHEAD = 2 };
+enum { BRIEF = 3, LANES = 8, BLOCK = 2048 };
 
 static inline double weight_at(const Signal *signal, const bool weighted, ptrdiff_t i) {
     return weighted ? signal->weights[i] : 1;
@@ -25,10 +26,21 @@ static inline double dual_before(const Signal *signal, ptrdiff_t i) {
     return i > 0 ? signal->dual[i - 1] : signal->first_dual;
 }
 
+/* Writes one sample of a segment, and gives the dual after it. */
+static inline double lay(const Signal *signal, const bool weighted, ptrdiff_t i, double base,
+                         double slope, double level, double dual) {
+    const double lam = signal->lam;
+    dual += weight_at(signal, weighted, i) * (slope - (signal->data[i] - base));
+    signal->values[i] = level;
+    /* Rounding may step just outside the tube, where the dual would prove nothing. */
+    double capped = dual < lam ? dual : lam;
+    signal->dual[i] = capped > -lam ? capped : -lam;
+    return dual;
+}
+
 /* Writes the segment [start, last], given the dual before it and at its end. */
 static inline void settle(const Signal *signal, const bool weighted, ptrdiff_t start,
                           ptrdiff_t last, double base, double slope, double dual, double end_dual) {
-    const double lam = signal->lam;
     double level = base + slope;
     if (start > 0) {
         /* At a λ where two segments just merge, a level near 0 would keep a jump of rounding. */
@@ -36,27 +48,32 @@ static inline void settle(const Signal *signal, const bool weighted, ptrdiff_t s
         double moved = fabs(slope) + fabs(before - signal->data[start - 1]);
         if (fabs(level - before) < 8 * DBL_EPSILON * moved) level = before;
     }
-    for (ptrdiff_t i = start; i < last; i++) {
-        dual += weight_at(signal, weighted, i) * (slope - (signal->data[i] - base));
-        signal->values[i] = level;
-        /* Rounding may step just outside the tube, where the dual would prove nothing. */
-        double capped = dual < lam ? dual : lam;
-        signal->dual[i] = capped > -lam ? capped : -lam;
-    }
+    ptrdiff_t i = start;
+    /* Most segments of rough data are brief. Writing past their end, where the next will write
+       again, costs less than a loop whose length the processor cannot guess. */
+    if (start + BRIEF <= signal->length)
+        for (int k = 0; k < BRIEF; k++) dual = lay(signal, weighted, i++, base, slope, level, dual);
+    for (; i < last; i++) dual = lay(signal, weighted, i, base, slope, level, dual);
     signal->values[last] = level;
     signal->dual[last] = end_dual;
 }
 
 /* Settles segments until `pause`, or until the allowance of reads is spent. */
-static inline ptrdiff_t scan(const Signal *signal, const bool weighted, ptrdiff_t start,
+static inline ptrdiff_t scan(const Signal *given, const bool weighted, ptrdiff_t start,
                              ptrdiff_t pause, ptrdiff_t allowance) {
+    const Signal copy = *given, *signal = &copy; /* which no write to an array can change */
     const double lam = signal->lam;
     const ptrdiff_t end = signal->length - 1;
+    const double end_duals[] = {signal->last_dual, -lam, lam, lam};
     double dual = dual_before(signal, start);
     while (start < pause && allowance > 0) {
         const double base = signal->data[start], above = lam - dual, below = -lam - dual;
         double sum = 0, run = 0, steepest = INFINITY, shallowest = -INFINITY, high, low;
         ptrdiff_t i = start, steepest_at = start, shallowest_at = start;
+        if (i < end) {
+            run = weight_at(signal, weighted, i++);
+            steepest = above / run, shallowest = below / run;
+        }
         for (;; i++) {
             double weight = weight_at(signal, weighted, i);
             sum += weight * (signal->data[i] - base);
@@ -66,16 +83,17 @@ static inline ptrdiff_t scan(const Signal *signal, const bool weighted, ptrdiff_
                 break;
             }
             high = (sum + above) / run, low = (sum + below) / run;
-            if (low > steepest || high < shallowest) break;
+            if ((low > steepest) | (high < shallowest)) break;
             steepest_at = high <= steepest ? i : steepest_at;
             shallowest_at = low >= shallowest ? i : shallowest_at;
             steepest = high < steepest ? high : steepest;
             shallowest = low > shallowest ? low : shallowest;
         }
-        bool rises = low > steepest, falls = high < shallowest;
-        ptrdiff_t last = rises ? steepest_at : falls ? shallowest_at : end;
-        double slope = rises ? steepest : falls ? shallowest : high;
-        double end_dual = rises ? lam : falls ? -lam : signal->last_dual;
+        /* Looked up, since on noise a branch would be guessed wrong half of the time. */
+        const int rises = low > steepest, falls = high < shallowest, way = 2 * rises + falls;
+        const ptrdiff_t lasts[] = {end, shallowest_at, steepest_at, steepest_at}, last = lasts[way];
+        const double slopes[] = {high, shallowest, steepest, steepest}, slope = slopes[way];
+        const double end_dual = end_duals[way];
         settle(signal, weighted, start, last, base, slope, dual, end_dual);
         allowance += READS_PER_SAMPLE * (last + 1 - start) - (i + 1 - start);
         start = last + 1, dual = end_dual;
@@ -172,6 +190,42 @@ static ptrdiff_t glide(const Signal *signal, const bool weighted, ptrdiff_t star
     }
     for (ptrdiff_t i = start; i < stop; i++) signal->values[i] = data[i], signal->dual[i] = dual;
     return stop;
+}
+
+/* The mean less the first sample, or NaN once two blocks' sums differ too much for a flat answer. */
+static double flat_slope(const Signal *signal) {
+    const double *data = signal->data, base = data[0];
+    double total = 0, least = INFINITY, most = -INFINITY;
+    ptrdiff_t i = 0;
+    for (; i + BLOCK <= signal->length; i += BLOCK) {
+        double lanes[LANES] = {0}, sum = 0;
+        for (int at = 0; at < BLOCK; at += LANES)
+            for (int k = 0; k < LANES; k++) lanes[k] += data[i + at + k] - base;
+        for (int k = 0; k < LANES; k++) sum += lanes[k];
+        total += sum, least = fmin(least, sum), most = fmax(most, sum);
+        if (most - least > 4 * signal->lam) return NAN;
+    }
+    for (; i < signal->length; i++) total += data[i] - base;
+    return total / (double)signal->length;
+}
+
+bool lay_flat(const Signal *signal) {
+    const double *data = signal->data, base = data[0], slope = flat_slope(signal), lam = signal->lam;
+    const ptrdiff_t last = signal->length - 1;
+    double *values = signal->values, *duals = signal->dual, dual = 0;
+    ptrdiff_t i = 0;
+    /* Two samples at a time halve the chain of additions. */
+    for (; i + 1 < last; i += 2) {
+        const double first = slope - (data[i] - base), second = slope - (data[i + 1] - base);
+        const double between = dual + first;
+        dual += first + second;
+        if (!(fabs(between) <= lam && fabs(dual) <= lam)) return false;
+        duals[i] = between, duals[i + 1] = dual;
+    }
+    if (i < last && !(fabs(duals[i] = dual + (slope - (data[i] - base))) <= lam)) return false;
+    duals[last] = 0;
+    for (i = 0; i <= last; i++) values[i] = base + slope;
+    return true;
 }
 
 ptrdiff_t pull_taut(const Signal *signal, ptrdiff_t start, ptrdiff_t pause) {

@@ -2,6 +2,7 @@
 #ifndef TV_TAUT_H
 #define TV_TAUT_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 typedef struct {
@@ -16,5 +17,8 @@ typedef struct {
 /* Continues a solution known before sample `start` to at least sample `pause`, or to the end.
    Returns how far it is now known, or −1 if memory ran out. */
 ptrdiff_t pull_taut(const Signal *signal, ptrdiff_t start, ptrdiff_t pause);
+
+/* Writes the solution of a whole signal without weights if it is constant, and says if it is. */
+bool lay_flat(const Signal *signal);
 
 #endif
