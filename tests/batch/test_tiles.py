@@ -52,9 +52,9 @@ def test_iterates_are_those_of_the_whole_grid(tmp_path, shape):
     """Bit for bit, so there can be no seam."""
     data = scene(shape)
     source, target = saved(tmp_path, data)
-    outcome = tiled(source, target, "--lambda", 40, "--max-iter", 60)
+    outcome = tiled(source, target, "--lambda", 25, "--max-iter", 60)
     with pytest.warns(tvcli.TvcliWarning):
-        whole = tvcli.denoise(data, 40, max_iter=60)
+        whole = tvcli.denoise(data, 25, max_iter=60)
     assert outcome.reports[0]["tiles"] > 3
     assert np.array_equal(np.load(target), whole.values)
     assert outcome.reports[0]["gap"] == pytest.approx(whole.gap, rel=1e-9)

@@ -78,14 +78,14 @@ class Reference:
 
     def pdhg(self, steps):
         u, lead, p = self.f, self.f, np.zeros((self.problem.ndim, *self.f.shape))
-        for tau, sigma, theta, reach in steps:
-            p = self.project(p + sigma * self.gradient(lead))
+        for tau, sigma, theta, reach, dual_rho, primal_rho in steps:
+            p = p + dual_rho * (self.project(p + sigma * self.gradient(lead)) - p)
             away = u + tau * self.divergence(p) - self.f
             if self.problem.fidelity == "l1":
                 new = self.f + np.sign(away) * np.maximum(np.abs(away) - reach * self.w, 0)
             else:
                 new = self.f + away / (1 + tau * self.w)
-            u, lead = new, new + theta * (new - u)
+            u, lead = u + primal_rho * (new - u), new + theta * (new - u)
         return u, p
 
     def primal(self, u):
@@ -112,7 +112,7 @@ def run_kernel(problem, steps, dtype, thread_count=1):
 
 
 def random_steps(rng, count):
-    return rng.uniform([0.1, 0.02, 0.5, 0.1], [0.3, 0.05, 1, 0.3], (count, 4))
+    return rng.uniform([0.1, 0.02, 0.5, 0.1, 1, 1], [0.3, 0.05, 1, 0.3, 1.9, 1.9], (count, 6))
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-5), (np.float64, 1e-13)])
@@ -208,6 +208,16 @@ def test_a_long_signal_is_solved_in_pieces_that_fit_together(weighted, monkeypat
         one, many = (next(direct.iterate(problem, Options(threads=count))) for count in (1, 3))
         np.testing.assert_array_equal(one.values, many.values)
         assert_optimal(f, w, lam, one.values, one.dual[0])
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 4, 2048, 9001])
+def test_a_constant_answer_is_laid_exactly_when_it_is_optimal(length):
+    f = 1e3 + np.random.default_rng(6).normal(size=length)
+    least = np.abs(np.cumsum(f - f.mean())).max()
+    u, p = np.empty((2, length))
+    assert _taut.lay_flat(f, 1.001 * least, u, p)
+    assert_optimal(f, None, 1.001 * least, u, p)
+    assert length == 1 or not _taut.lay_flat(f, 0.999 * least, u, p)
 
 
 def test_the_bridge_refuses_arrays_that_do_not_fit():

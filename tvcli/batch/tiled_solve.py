@@ -17,7 +17,7 @@ from tvcli.batch.tiling import Field, plan_tiling
 from tvcli.errors import OutputError
 from tvcli.methods import registry
 from tvcli.methods.driver import Checkpoint, rms_error, share_done, verdict
-from tvcli.methods.primal_dual._steps import first_precision, schedule_for
+from tvcli.methods.primal_dual._steps import ending_feasibly, first_precision, schedule_for
 from tvcli.methods.protocol import Iterate, Options
 from tvcli.model.certificate import Certificate
 from tvcli.model.disk import Window
@@ -148,6 +148,8 @@ def _checkpoints(
             new = State(f"{workshop.scratch}/{name}-{done}", tiling, outline.channels, dtype)
             # A run that may be cut short needs its proof ready after every sweep.
             certifies = done + len(steps) == schedule.done or options.timeout is not None
+            if certifies and options.timeout is not None:
+                steps = ending_feasibly(steps)
             tasks = [
                 TileTask(problem, old, new, tile, steps, certifies, workshop.threads, bulk, taming)
                 for tile in tiling.tiles()

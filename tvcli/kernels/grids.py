@@ -98,13 +98,15 @@ def pdhg_steps(
     threads: int,
     clear: NDArray[Any] | None = None,
 ) -> None:
-    """One iteration for each row (τ, σ, θ, reach) of `steps`, in place, on `padded_zeros` arrays.
+    """One iteration for each row of `steps`, a `Step` of grid.h, in place on `padded_zeros` arrays.
 
     Each thread takes a band of layers that narrows with every iteration, and so needs nothing from
     its neighbours; then the wedges left between the bands are filled in. grid.h explains `clear`.
     """
     wider, strides = (*lead.shape[:-1], lead.shape[-1] + 1), (*lead.strides[:-1], lead.itemsize)
     np.lib.stride_tricks.as_strided(lead, wider, strides)[..., -1] = lead[..., -1]  # the ghosts
+    if not hasattr(_grids, "step_length"):  # a stale build, which cannot over-relax
+        steps = steps[:, :4].copy()
     layers = grid.size[0]
     bands = max(1, min(threads, grid.data.size // _SAMPLES_PER_THREAD, layers // 8))
     cuts = [layers * band // bands for band in range(bands + 1)]

@@ -6,6 +6,7 @@ import pytest
 import tvcli
 from tests.oracle import Oracle
 from tvcli.kernels import _grids, grids
+from tvcli.methods.primal_dual import _coarse
 from tvcli.methods.primal_dual import _holes as pdhg_holes
 
 
@@ -29,7 +30,7 @@ def scene(shape, seed=0):
     ],
 )
 def test_the_gap_bounds_the_true_excess(monkeypatch, shape, channels, model):
-    monkeypatch.setattr(pdhg_holes, "_LEAST_SIDE", 6)
+    monkeypatch.setattr(_coarse, "_LEAST_SIDE", 6)
     data = np.stack([scene(shape, seed)[0] for seed in range(channels)])
     data[:, scene(shape)[1]] = data[0, 3, 4] = np.nan
     weights = np.random.default_rng(9).uniform(0.3, 3, data.shape)

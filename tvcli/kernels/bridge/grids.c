@@ -58,6 +58,10 @@ static PyObject *py_widest_isa(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(
     return PyLong_FromLong(widest_isa());
 }
 
+static PyObject *py_step_length(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
+    return PyLong_FromSize_t(sizeof(Step) / sizeof(double));
+}
+
 static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
     PyObject *description, *lead_array, *clear_array, *step_array;
@@ -72,10 +76,12 @@ static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     Field lead = borrow_field(&loans, lead_array, &grid, 4, WRITE);
     Py_ssize_t numbers = ANY_LENGTH;
     const Step *steps = borrow(&loans, step_array, "d", &numbers, READ);
-    const Field *others[] = {&lead, &grid.data, &grid.dual, &grid.weights};
-    for (int k = 0; k < 4; k++)
-        if (others[k]->base && !laid_out_alike(&grid, others[k], &grid.values))
-            refuse(&loans, "the arrays differ in precision or strides");
+    const Py_ssize_t row = sizeof(Step) / sizeof(double);
+    if (numbers % row) refuse(&loans, "a step has the wrong length");
+    if (!laid_out_alike(&grid, &lead, &grid.values) ||
+        !laid_out_alike(&grid, &grid.dual, &grid.values) || grid.data.is_double != lead.is_double ||
+        (grid.weights.base && grid.weights.is_double != lead.is_double))
+        refuse(&loans, "the arrays differ in precision or strides");
     Grid plane = grid;
     plane.channels = 1;
     Field clear = borrow_field(&loans, clear_array, &plane, 4, OPTIONAL);
@@ -84,7 +90,7 @@ static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
         refuse(&loans, "holes need l2, weights, an image or a volume, and the same layout");
     if (!loans.failed) {
         Py_BEGIN_ALLOW_THREADS
-        pdhg_sweep(usable(isa), &grid, lead.base, clear.base, radius, steps, numbers / 4, band);
+        pdhg_sweep(usable(isa), &grid, lead.base, clear.base, radius, steps, numbers / row, band);
         Py_END_ALLOW_THREADS
     }
     return repay(&loans) ? Py_NewRef(Py_None) : NULL;
@@ -118,6 +124,7 @@ static PyObject *py_measure_gap(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyMethodDef functions[] = {
     {"widest_isa", py_widest_isa, METH_NOARGS, NULL},
+    {"step_length", py_step_length, METH_NOARGS, NULL},
     {"pdhg_sweep", py_pdhg_sweep, METH_VARARGS, NULL},
     {"measure_gap", py_measure_gap, METH_VARARGS, NULL},
     {0},

@@ -4,21 +4,17 @@ No misfit damps the iteration inside a hole, so an error there travels to and fr
 takes of the order of the hole's width squared in steps to fade. Three things shorten that.
 """
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from tvcli.kernels import grids
+from tvcli.methods.primal_dual._coarse import coarsened, may_coarsen, refine_into, solved_roughly
 from tvcli.methods.primal_dual._state import State, started
-from tvcli.methods.primal_dual._steps import HoleSteps, first_precision, most_steps
+from tvcli.methods.primal_dual._steps import HoleSteps, ending_feasibly, first_precision, most_steps
 from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.certificate import certify
 from tvcli.model.problem import Array, Problem
 
 _STEPS_PER_SNAPSHOT, _MOST_SNAPSHOTS, _LEAST_SNAPSHOTS = 16, 12, 4
-_COARSE_TOL, _COARSE_STEPS = 1e-3, 2000
-_LEAST_SIDE = 32
 _LEAST_COARSE_HOLES = 0.02  # of the coarse grid; less is filled in quickly enough without it
 
 
@@ -38,8 +34,11 @@ def iterate(problem: Problem, options: Options) -> Iterates:
     - Wide holes start from the solution on a grid half as fine. Those steps are not counted.
     """
     schedule, threads = HoleSteps(problem, options), options.threads
-    start = options.start or _coarse_start(problem, options)
-    state = _started(problem, start, first_precision(problem, options), threads)
+    coarse = _coarse_solution(problem, options)
+    state = _started(problem, options.start, first_precision(problem, options), threads)
+    if coarse:
+        refine_into(state, problem, coarse)
+        del coarse
     while True:
         steps = schedule.next_steps(most_steps(problem, options, schedule.done))
         _advance_and_average(state, problem, steps, threads)
@@ -68,7 +67,7 @@ def _advance_and_average(state: State, problem: Problem, steps: Array, threads: 
         return
     values, dual = np.zeros_like(state.values), np.zeros_like(state.dual)
     for part in np.array_split(steps, count):
-        state.advance(problem, part, threads)
+        state.advance(problem, ending_feasibly(part), threads)
         values += state.values
         dual += state.dual
     values /= count
@@ -83,49 +82,13 @@ def _advance_and_average(state: State, problem: Problem, steps: Array, threads: 
         state.dual[...] = dual
 
 
-def _coarse_start(problem: Problem, options: Options) -> Iterate | None:
-    """Nothing is checked or reported meanwhile, so a run with a time limit does without."""
-    if options.timeout is not None or min(problem.grid) < _LEAST_SIDE:
+def _coarse_solution(problem: Problem, options: Options) -> Iterate | None:
+    if not may_coarsen(problem, options):
         return None
-    weights = _block_means(problem, np.asarray(problem.weights))
-    if np.mean(weights == 0) < _LEAST_COARSE_HOLES:
-        return None
-    data = _block_means(problem, problem.data)
-    np.divide(
-        _block_means(problem, problem.weighted(problem.data)), weights, data, where=weights > 0
-    )
-    coarse = replace(problem, data=data, weights=weights, lam=problem.lam / 2)
-    budget = min(options.max_iter or math.inf, _COARSE_STEPS)
-    iterates = iterate(coarse, replace(options, tol=_COARSE_TOL, max_iter=int(budget)))
-    reached = next(iterates)
-    while (budget := budget - reached.steps) > 0:
-        certificate = certify(coarse, reached.values, reached.dual, options.threads)
-        if certificate.error <= _COARSE_TOL:
-            break
-        reached = iterates.send(certificate)
-    values = np.where(problem.weights == 0, _doubled(problem, reached.values), problem.data)
-    # Twice the flux keeps the divergence, and halfway across a block it is the mean of both faces'.
-    dual = _doubled(problem, 2 * np.asarray(reached.dual))
-    for axis, component in enumerate(dual):
-        along = component.swapaxes(0, axis - problem.ndim)
-        along[2::2] += along[1:-1:2]
-        along[::2] /= 2
-    return Iterate(values, dual)
+    coarse = coarsened(problem)
+    is_wide = np.mean(coarse.weights == 0) >= _LEAST_COARSE_HOLES
+    return solved_roughly(iterate, coarse, options) if is_wide else None
 
 
 def _by_channel(problem: Problem, array: np.ndarray) -> np.ndarray:
     return array.reshape(problem.channels, *problem.grid)
-
-
-def _block_means(problem: Problem, array: Array) -> Array:
-    """Over blocks of side 2. At an odd side's end, a block has the last sample twice."""
-    for axis, size in enumerate(problem.grid, -problem.ndim):
-        first = np.arange(0, size, 2)
-        array = (array.take(first, axis) + array.take(first + 1, axis, mode="clip")) / 2
-    return array
-
-
-def _doubled(problem: Problem, coarse: np.ndarray) -> np.ndarray:
-    for axis, size in enumerate(problem.grid, -problem.ndim):
-        coarse = coarse.take(np.arange(size) // 2, axis)
-    return coarse

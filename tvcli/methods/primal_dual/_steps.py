@@ -16,18 +16,18 @@ _SINGLE_RANGE = 1e-12, 1e12  # squares stay far from float32's limits
 _SINGLE_ROUNDING = 2.0**-24
 _FIRST_CHECK = 24
 _UPDATES_PER_CHECK = 1_500_000_000  # about half a second, so that progress shows
-# s = στ‖∇‖². The paper has 1, and this saves a tenth of the iterations. At θ = 1 the fastest mode
-# goes as the roots of z² − 2(1 − s)z + 1 − s, which is stable up to s = 4/3.
-_STEP_PRODUCT = 1.3
 # With l1, each excess of |div p| over w costs the gap the data's whole range, which one hot pixel
 # can make huge. Aiming a little under w removes most excesses, for this share of the tolerance.
 _L1_MARGIN = 0.3
 # A sample with less than this share of the mean weight is left behind by ever shorter steps.
 _LEAST_WEIGHT_SHARE = 0.02
-_LEAST_TAU = 0.05
+_LEAST_TAU = 0.03
 
 
 class Steps(ABC):
+    _rho: float
+    """The over-relaxation, below 2. With few binary digits, ρ and 1 − ρ add up to 1 exactly."""
+
     def __init__(self, problem: Problem, options: Options, tau: float) -> None:
         self.done = 0
         self._tau, self._tol = tau, options.tol
@@ -35,15 +35,16 @@ class Steps(ABC):
         self._checks: list[tuple[int, float]] = []
 
     def next_steps(self, most: int) -> Array:
-        """Rows of τ, σ, θ, and the reach of the `l1` misfit's proximal map."""
+        """Rows of τ, σ, θ, the reach of the `l1` misfit's proximal map, and ρ for p and for u."""
         count = min(self._count() if self._checks else _FIRST_CHECK, most)
         taus = self._taus(count + 1)
         self.done += count
         self._tau = float(taus[-1])
         tau = taus[:-1]
         reach = tau * (1 - _L1_MARGIN * min(self._tol, 0.01))
-        sigma = _STEP_PRODUCT / (self._norm_squared * tau)
-        return np.column_stack([tau, sigma, taus[1:] / tau, reach])
+        sigma = 1 / (self._norm_squared * tau)
+        rho = np.full(count, self._rho)
+        return ending_feasibly(np.column_stack([tau, sigma, taus[1:] / tau, reach, rho, rho]))
 
     def learn(self, certificate: Certificate) -> None:
         self._checks.append((self.done, certificate.error))
@@ -76,16 +77,19 @@ class Steps(ABC):
 class AcceleratedSteps(Steps):
     """Algorithm 2 of the paper: 1/τ grows by γ with each step, and the gap falls about as 1/k².
 
-    The paper proves that for any γ up to 1, with its shorter σ; here the gap is the proof. These γ
-    were the quickest on photographs, for λ from 0.02 to 30 times their range; long runs want the
-    smaller. With weights, γ and 1/τ are in units of a typical weight.
+    The paper proves that for any γ up to 1, without over-relaxation; here the gap is the proof.
+    These γ were the quickest on photographs, for λ from 0.03 to 10 times their range; long runs
+    want the smaller. With weights, γ and 1/τ are in units of a typical weight.
     """
 
+    _rho = 1.875
+
     def __init__(self, problem: Problem, options: Options) -> None:
-        self._curvature = _curvature(problem)
+        self._curvature = curvature(problem)
+        self._early_gamma = 0.45 if problem.tv == "isotropic" else 0.3
         # A long first step would throw a warm start away.
-        warm = math.inf if options.start is None else 0.04 * problem.span / problem.lam
-        super().__init__(problem, options, tau=min(1 / self._curvature, warm))
+        warm = math.inf if options.start is None else 0.1 * problem.span / problem.lam
+        super().__init__(problem, options, tau=min(0.5 / self._curvature, warm))
 
     def _count(self) -> int:
         done, gap = self._checks[-1]
@@ -97,7 +101,8 @@ class AcceleratedSteps(Steps):
         return max(math.ceil(done * (growth - 1)), 4, done // 16)
 
     def _taus(self, count: int) -> Array:
-        gamma = np.where(self.done + np.arange(count - 1) < 150, 0.38, 0.15) * self._curvature
+        is_early = self.done + np.arange(count - 1) < 60
+        gamma = np.where(is_early, self._early_gamma, 0.3) * self._curvature
         return 1 / (1 / self._tau + np.append(0, np.cumsum(gamma)))
 
     def _adapt(self, fit_share: float) -> None:
@@ -113,13 +118,18 @@ class BalancedSteps(Steps):
     """
 
     # Bounding u by the data's range overstates the fit's slack, so it may be this much the larger.
-    _aim = 6
+    _aim = 4
+    _rho = 1.5  # more would leave the waves that spoil the dual undamped
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        super().__init__(problem, options, tau=0.02 * problem.usual_span / problem.lam)
+        # With l1, λ is a width, and wide plateaus need longer steps than 1/λ would give them.
+        lam = problem.lam
+        if problem.fidelity == "l1":
+            lam = min(lam, math.sqrt(lam))
+        super().__init__(problem, options, tau=0.02 * problem.usual_span / lam)
 
     def _count(self) -> int:
-        return max(24, self.done // 6)
+        return max(24, self.done // 10)
 
     def _taus(self, count: int) -> Array:
         return np.full(count, self._tau)
@@ -137,21 +147,29 @@ class HoleSteps(BalancedSteps):
     column holds the holes' τ. The runs between checks are long, since they are averaged.
     """
 
-    _aim = 3
+    _aim = 2
+    _rho = 1.875
 
     def __init__(self, problem: Problem, options: Options) -> None:
         super().__init__(problem, options)
-        self._curvature = _curvature(problem)
+        self._curvature = curvature(problem)
 
     def next_steps(self, most: int) -> Array:
         done, steps = self.done, super().next_steps(most)
         in_holes = steps[:, 0]
         accelerated = np.maximum(1 / (1 + 0.3 * (done + np.arange(len(steps)))), _LEAST_TAU)
         tau = np.minimum(accelerated / self._curvature, in_holes)
-        return np.column_stack([tau, steps[:, 1] * in_holes / tau, steps[:, 2], in_holes])
+        sigma = steps[:, 1] * in_holes / tau
+        return np.column_stack([tau, sigma, steps[:, 2], in_holes, steps[:, 4:]])
 
     def _count(self) -> int:
         return max(24, self.done // 3)
+
+
+def ending_feasibly(steps: Array) -> Array:
+    """With plain steps at both ends, the last of which leaves |p| ≤ λ."""
+    steps[0, 4] = steps[-1, 4] = steps[-2:, 5] = 1
+    return steps
 
 
 def most_steps(problem: Problem, options: Options, done: int) -> int:
@@ -161,13 +179,17 @@ def most_steps(problem: Problem, options: Options, done: int) -> int:
 
 
 def schedule_for(problem: Problem, options: Options) -> Steps:
+    return (AcceleratedSteps if is_uniformly_convex(problem) else BalancedSteps)(problem, options)
+
+
+def is_uniformly_convex(problem: Problem) -> bool:
     weights = problem.weights
-    is_even = weights is None or weights.min() > _LEAST_WEIGHT_SHARE * weights.mean()
-    is_uniformly_convex = problem.fidelity == "l2" and is_even
-    return (AcceleratedSteps if is_uniformly_convex else BalancedSteps)(problem, options)
+    return problem.fidelity == "l2" and bool(
+        weights is None or weights.min() > _LEAST_WEIGHT_SHARE * weights.mean()
+    )
 
 
-def _curvature(problem: Problem) -> float:
+def curvature(problem: Problem) -> float:
     """The weight that stands for them all: of the usual means, the harmonic was the quickest."""
     if problem.weights is None:
         return 1.0

@@ -1,8 +1,17 @@
 """The primal-dual hybrid gradient method (Chambolle and Pock, 2011)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tvcli.methods.primal_dual import _holes as pdhg_holes
+from tvcli.methods.primal_dual._coarse import (
+    coarsened,
+    has_wide_plateaus,
+    may_coarsen,
+    refine_into,
+    solved_roughly,
+)
 from tvcli.methods.primal_dual._state import State, started
 from tvcli.methods.primal_dual._steps import first_precision, most_steps, schedule_for
 from tvcli.methods.protocol import Iterate, Iterates, Options
@@ -18,8 +27,9 @@ def iterate(problem: Problem, options: Options) -> Iterates:
         u ← the proximal point of τF at u + τ div p
         ū ← u + θ (u − the previous u)
 
-    _steps.py chooses σ, τ and θ. An iteration costs O(N). It runs in float32 while rounding
-    stays well below the tolerance, and from then on in float64.
+    Then p and u each go ρ times as far as that (Condat, 2013). _steps.py chooses σ, τ, θ and ρ. An
+    iteration costs O(N). It runs in float32 while rounding stays well below the tolerance, and
+    from then on in float64. With `l2` and a large λ, it starts from a coarser grid's solution.
     """
     if problem.blur is not None:
         from tvcli.methods.primal_dual import _blurred as pdhg_blurred
@@ -32,10 +42,14 @@ def iterate(problem: Problem, options: Options) -> Iterates:
         yield from pdhg_holes.iterate(problem, options)
         return
 
-    schedule = schedule_for(problem, options)
+    coarse = _coarse_solution(problem, options)
+    schedule = schedule_for(problem, replace(options, start=coarse or options.start))
     state: State = started(
         problem, options.start, first_precision(problem, options), options.threads
     )
+    if coarse:
+        refine_into(state, problem, coarse)
+        del coarse
     while True:
         steps = schedule.next_steps(most_steps(problem, options, schedule.done))
         state.advance(problem, steps, options.threads)
@@ -44,6 +58,12 @@ def iterate(problem: Problem, options: Options) -> Iterates:
         schedule.learn(certificate)
         if state.dtype == np.float32 and schedule.needs_float64(problem, certificate):
             state = started(problem, reached, np.dtype(np.float64), options.threads)
+
+
+def _coarse_solution(problem: Problem, options: Options) -> Iterate | None:
+    if may_coarsen(problem, options) and has_wide_plateaus(problem):
+        return solved_roughly(iterate, coarsened(problem), options)
+    return None
 
 
 def _flat_solution(problem: Problem) -> Iterate | None:

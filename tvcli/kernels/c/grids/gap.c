@@ -158,14 +158,19 @@ INLINE void add_penalty(const Grid *grid, const bool is_double, Penalty penalty,
     }
 }
 
-/* The everyday problem in one pass: grey, l2 and unsmoothed. The piece must lie between the ends
-   of its line, or be one of them. */
+/* The everyday problem in one pass: grey and unsmoothed, and l1 only on plain images. The piece
+   must lie between the ends of its line, or be one of them. */
 INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, const bool isotropic,
-                      const bool weighted, double lam, Piece piece, Running running) {
+                      const bool weighted, const bool l1, double lam, Piece piece,
+                      Running running) {
     const void *values = grid->values.base, *duals = grid->dual.base;
-    const double *data = (double *)grid->data.base + offset_of(&grid->data, 0, piece.at);
+    double widened[CHUNK];
+    const ptrdiff_t first = offset_of(&grid->data, 0, piece.at);
+    if (!grid->data.is_double) load(widened, &grid->data, first, piece.size);
+    const double *data = grid->data.is_double ? (double *)grid->data.base + first : widened;
+    const bool bounded = weighted || l1;
     const ptrdiff_t here = offset_of(&grid->values, 0, piece.at);
-    const double low = weighted ? grid->bounds[0] : 0, high = weighted ? grid->bounds[1] : 0;
+    const double low = bounded ? grid->bounds[0] : 0, high = bounded ? grid->bounds[1] : 0;
     double weight[CHUNK];
     if (weighted) load(weight, &grid->weights, offset_of(&grid->weights, 0, piece.at), piece.size);
     ptrdiff_t next[EXTENTS], paired[EXTENTS], behind[EXTENTS];
@@ -182,7 +187,7 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
     INDEPENDENT
     for (ptrdiff_t x = 0; x < piece.size; x++) {
         double u = element(values, is_double, here + x), r = u - data[x];
-        double mismatch = weighted ? 0 : r, slope = 0, dual = 0, product = 0;
+        double mismatch = bounded ? 0 : r, slope = 0, dual = 0, product = 0;
         for (int axis = 0; axis < axes; axis++) {
             double g = gain[axis] * (element(values, is_double, next[axis] + x) - u);
             double p = live[axis] * element(duals, is_double, paired[axis] + x);
@@ -193,7 +198,12 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
             product += p * g;
         }
         double phi = isotropic ? sqrt(slope) : slope;
-        if (weighted) {
+        if (l1) {
+            double d = -mismatch, least = low - data[x], most = high - data[x];
+            double v = d > 1 ? most : d < -1 ? least : 0;
+            running[MISFIT][x] += fabs(r);
+            running[FIT_SLACK][x] += (fabs(r) - fabs(v)) - (r - v) * d;
+        } else if (weighted) {
             double w = weight[x], d = -mismatch;
             double v = best_residual(w, d, low - data[x], high - data[x]);
             running[MISFIT][x] += w * r * r / 2;
@@ -210,10 +220,12 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
 
 INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, Piece piece,
                       bool is_plain, Running running) {
-#define ADD_PLAIN(axes, isotropic)                                                       \
-    (axes > 1 && grid->weights.base                                                      \
-         ? add_plain(grid, is_double, axes, isotropic, true, penalty.lam, piece, running) \
-         : add_plain(grid, is_double, axes, isotropic, false, penalty.lam, piece, running))
+#define ADD_AS(axes, isotropic, weighted, l1) \
+    add_plain(grid, is_double, axes, isotropic, weighted, l1, penalty.lam, piece, running)
+#define ADD_PLAIN(axes, isotropic)                                           \
+    (axes > 1 && grid->weights.base ? ADD_AS(axes, isotropic, true, false)   \
+     : axes == 2 && grid->l1        ? ADD_AS(axes, isotropic, false, true)   \
+                                    : ADD_AS(axes, isotropic, false, false))
     if (is_plain) {
         if (grid->axes == 1) ADD_PLAIN(1, false);
         else if (grid->axes == 2) grid->isotropic ? ADD_PLAIN(2, true) : ADD_PLAIN(2, false);
@@ -229,9 +241,9 @@ INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, P
 
 INLINE void run(const Grid *grid, Penalty penalty, Window window, Running running) {
     const ptrdiff_t last = grid->size[COLUMN] - 1;
-    const bool is_plain = grid->channels == 1 && !grid->l1 && !penalty.beta && !penalty.huber &&
-                          isinf(penalty.cap) && grid->data.is_double &&
-                          (grid->axes > 1 || !grid->weights.base);
+    const bool is_plain = grid->channels == 1 && !penalty.beta && !penalty.huber &&
+                          isinf(penalty.cap) && (grid->axes > 1 || !grid->weights.base) &&
+                          (!grid->l1 || (grid->axes == 2 && !grid->weights.base));
     for (ptrdiff_t layer = window.first[LAYER]; layer < window.stop[LAYER]; layer++)
         for (ptrdiff_t line = window.first[LINE]; line < window.stop[LINE]; line++)
             for (ptrdiff_t x = window.first[COLUMN]; x < window.stop[COLUMN];) {

@@ -37,9 +37,10 @@ typedef struct {
 } Band;
 
 /* `reach` is how far the l1 misfit's proximal map pulls a sample of weight 1: τ, or just under.
-   With `clear`, it is instead the τ of the samples of weight 0. */
+   With `clear`, it is instead the τ of the samples of weight 0. Each variable goes ρ times as far
+   as its half-step would take it, so the dual is feasible only after a `dual_rho` of 1. */
 typedef struct {
-    double tau, sigma, theta, reach;
+    double tau, sigma, theta, reach, dual_rho, primal_rho;
 } Step;
 
 enum { MISFIT, PENALTY, FIT_SLACK, PENALTY_SLACK, DUAL_SQUARED, TOTALS };
@@ -55,9 +56,9 @@ typedef struct {
 
 Isa widest_isa(void);
 
-/* All arrays, `lead` too, have the precision and the strides of `values`. Each line of `dual`
-   follows a zero, and each line of `lead` is followed by a copy of its last element: these ghosts
-   spare the loops their edge cases.
+/* All arrays have the precision of `values`, and `dual` and `lead` its strides too. Each line of
+   `dual` follows a zero, and each line of `lead` is followed by a copy of its last element: these
+   ghosts spare the loops their edge cases.
 
    `clear` is NULL, or with l2 and weights gives holes steps of their own. It is one plane, with 0
    at each pixel whose gradient touches a sample of weight 0; there σ shrinks as τ has grown. */

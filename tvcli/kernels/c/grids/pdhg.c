@@ -13,7 +13,7 @@
 #endif
 
 enum { FEW = 6, CHUNK = 256 };
-enum { CACHE_BYTES = 512 * 1024, MIN_DEPTH = 8 };
+enum { CACHE_BYTES = 256 * 1024, MIN_DEPTH = 8 };
 
 typedef enum { STOP, ASCEND_ISOTROPIC, ASCEND_BY_AXIS, THENS } Then;
 
