@@ -6,7 +6,6 @@ from importlib import import_module
 from tvcli.batch.executors import Executor, InProcess
 from tvcli.batch.memory import budget_for, size_text, workspace
 from tvcli.errors import InputError
-from tvcli.files.folders import is_dicom
 from tvcli.files.scratch import claimed, scratch_name
 from tvcli.files.stores.opening import Indivisible
 from tvcli.jobs.job import Job, Outcome, Progress
@@ -51,8 +50,6 @@ def tile_if_large(job: Job, progress: Progress, executor: Executor) -> Outcome |
             f"{size_text(memory)}; {obstacle} cannot be tiled, so raise {limit}"
         )
 
-    if job.slices and is_dicom(os.path.join(job.input, job.slices[0])):
-        raise refusal("a DICOM series")
     if isinstance(found, Indivisible) and job.slices:
         found = store_of_slices(job, found, unpacked, workspace(memory))
     if isinstance(found, Indivisible):

@@ -58,8 +58,10 @@ def test_slices_become_one_file(cli):
     volume = scene((9, 70, 80), "f4")
     volume[4, 5, 6] = np.nan
     save_slices(volume, "tif")
-    both(cli, "denoise in --stack volume -o {}.npy")
-    np.testing.assert_allclose(np.load("tiled.npy"), np.load("usual.npy"), atol=0.02)
+    np.save("in.npy", volume)
+    for given, name in (("in --stack volume", "slices"), ("in.npy", "array")):
+        assert "tiled from" in cli(f"denoise {given} -o {name}.npy {BRIEF} --memory 1M").stderr
+    np.testing.assert_array_equal(np.load("slices.npy"), np.load("array.npy"))
 
 
 def test_an_unlike_slice_is_named_and_nothing_is_written(cli):
