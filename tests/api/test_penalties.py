@@ -159,7 +159,13 @@ def test_steps_pass_over_spikes_and_gaps_and_obey_strength():
     result = tvcli.denoise(data, steps="all")
     assert result.segments()["start"].tolist() == pytest.approx([0, 200, 400, 600], abs=8)
     assert np.array_equal(np.isnan(result.values), np.isnan(data))
+    assert result.noise["spikes"] >= 2
     assert len(tvcli.denoise(data, steps="all", strength=20).segments()) == 3
+
+
+def test_a_quick_square_wave_keeps_its_steps():
+    data = np.arange(2000) // 4 % 2 * 10 + noise(2000)
+    assert len(tvcli.denoise(data, steps="all").segments()) == 500
 
 
 @pytest.mark.parametrize("penalty", ["linear", "quadratic", "auto"])

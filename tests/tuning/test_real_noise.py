@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pytest
 import tifffile
+from scipy.ndimage import gaussian_filter
 from skimage import data as photographs
 from skimage.io import imread
 
@@ -50,7 +51,8 @@ def test_poisson_gives_a_straight_line_and_no_correlation():
 
 @pytest.mark.parametrize("widths", [(0, 1), (1, 0), (0.8, 0.8), (1.2, 0, 0), (0, 0.8, 0.8)])
 def test_the_correlation_is_found_along_each_axis(widths):
-    clean = CAMERA if len(widths) == 2 else np.broadcast_to(DISCS[:64, :64], (32, 64, 64))
+    lit = DISCS[:64, :64] + np.arange(64)
+    clean = CAMERA if len(widths) == 2 else np.broadcast_to(lit, (32, 64, 64))
     noise = noises.smeared(np.zeros(clean.shape), 15, widths)
     true = [np.mean(noise * np.roll(noise, 1, axis)) / 15**2 for axis in range(len(widths))]
     result = tvcli.denoise(clean + noise)
@@ -108,6 +110,8 @@ def structured_signals():
     yield np.tile(np.repeat([0, 1.0], 10), 100) + 0.4 * rng.normal(size=2000)
     yield np.loadtxt(SAMPLES / "pulses_noisy.csv", delimiter=",", skiprows=1)[:, -1]
     yield noises.filtered_noise("AR(1) 0.8", 100)
+    switching = np.cumsum(rng.random(4000) < 0.1) % 2 * 1.0
+    yield gaussian_filter(switching, 1) + 0.1 * rng.normal(size=4000)
 
 
 @pytest.mark.parametrize("data", list(structured_signals()))
@@ -178,6 +182,38 @@ def test_refit_gives_a_counted_signal_its_own_means():
     counts = np.random.default_rng(0).poisson(np.repeat([2.0, 40, 10], 400))
     result = tvcli.denoise(counts, rule="steps", refit=True)
     assert result.noise["weighted"] and result.values.sum() == pytest.approx(counts.sum())
+
+
+def crowded_scenes():
+    rng, (y, x) = np.random.default_rng(1), np.indices((160, 160))
+    yield 20 + 5000 * gaussian_filter(rng.random(x.shape) < 0.04, 1.5, output=float)
+    yield 200 + 60 * (np.cos(0.9 * x) + np.cos(0.45 * x + 0.78 * y) + np.cos(0.78 * y - 0.45 * x))
+    yield 3000 + 9000 * gaussian_filter(rng.exponential(size=2000) * (rng.random(2000) < 0.3), 2)
+
+
+@pytest.mark.parametrize("clean", list(crowded_scenes()))
+def test_beads_lattices_and_peaks_that_fill_the_frame_are_kept(clean):
+    data = np.random.default_rng(0).poisson(clean)
+    assert rms(tvcli.denoise(data).values, clean) < 0.15 * clean.std() + rms(data, clean)
+
+
+def test_data_that_is_all_correlated_noise_draws_a_warning():
+    with pytest.warns(tvcli.TvcliWarning, match="nearly all of its variation"):
+        tvcli.denoise(noises.filtered_noise("AR(1) 0.8", 2048))
+
+
+@pytest.mark.parametrize("clean", [np.full((128, 128), 0.3), CAMERA / 1000, DISCS / 100])
+def test_dim_counts_are_smoothed_and_keep_their_total(clean):
+    data = np.random.default_rng(0).poisson(clean)
+    values = tvcli.denoise(data).values
+    assert rms(values, clean) < 0.55 * rms(data, clean)
+    assert values.sum() == pytest.approx(data.sum(), rel=0.01)
+
+
+def test_a_steep_clean_wave_is_not_taken_for_noise():
+    clean = 50 * np.sin(np.arange(2000) / 10)
+    result = tvcli.denoise(clean + 0.3 * noises.filtered_noise("white", 2000), penalty="auto")
+    assert result.sigma == pytest.approx(0.3, rel=0.2) and rms(result.values, clean) < 0.2
 
 
 def spiked():

@@ -133,9 +133,7 @@ def solve_tuned(
     started, options, tol = perf_counter(), recipe.options(), recipe.tol
     if tuning.steps and tuning.noise:
         result = fit_steps(posed.problem, tuning.noise, tuning.steps, tuning.lam)
-        return replace(
-            tuning.noted_in(result, None), values=posed.restore(result.values, None, recipe.fill)
-        )
+        return replace(result, values=posed.restore(result.values, None, recipe.fill))
     problem = tuning.applied_to(posed.problem)
     if problem.penalty != "tv" and is_swamped(problem):
         raise InputError(

@@ -54,6 +54,9 @@ def warn_of_surprises(array: Any, model: ModelKeywords) -> None:
 def by_column(frame: Any, weights: Any, solve: Callable[[Any, Any], Result]) -> Result:
     """Each numeric column as a signal. What differs between them is summed, or is the worst."""
     numeric = frame.select_dtypes("number", exclude="timedelta")
+    for name in numeric.columns[numeric.isna().all()] if numeric.notna().any(axis=None) else ():
+        warn(f"column {name} has no values to work on, and is left out")
+        numeric = numeric.drop(columns=name)
     if numeric.empty or not frame.columns.is_unique:
         raise InputError("a DataFrame needs some numeric columns, and names that differ")
     results = {}

@@ -24,12 +24,20 @@ def fit_steps(problem: Problem, noise: Noise, kind: Steps, price: float) -> Resu
     if channel.spectra:
         correlations = channel.spectra[0].correlations(_LAGS)
     variances = channel.curve.mean * (relative_variances(problem, noise) if noise.varies else 1.0)
-    starts = find_steps(problem.data, problem.weights, variances, correlations, kind, price).starts
+    found = find_steps(problem.data, problem.weights, variances, correlations, kind, price)
+    starts, record = (
+        found.starts,
+        {**noise.as_record(), "weighted": False, "spikes": len(found.spikes)},
+    )
+    if found.correlation:
+        record["description"] = f"neighbours have a correlation of {found.correlation:.2f}"
     means = segment_means(problem.data, problem.weights, starts)
     values = np.repeat(means, np.diff(starts, append=len(problem.data)))
     return Result(
         values=values,
         lam=math.nan,
+        sigma=noise.sigma,
+        noise=record,
         method="optimal-partitioning",
         status=Status.LOCAL,
         objective=misfit(problem, values),

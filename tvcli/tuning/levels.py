@@ -13,6 +13,7 @@ from tvcli.tuning.noise import Curve
 _BINS = 8
 # The spread of log σ over the data, below which weights gain less than about 0.05 dB.
 _LEAST_SPREAD = 0.1
+_MOST_TEXTURE = 1.4
 _SIGNIFICANT = 3.0  # standard errors
 _LEAST_VARIANCE = 1 / 25  # of the mean; it keeps every weight under 5
 
@@ -35,6 +36,10 @@ class Reading(NamedTuple):
         """Texture raises the coarser details about as much more as it raises the finest."""
         share = min(1, self.variance * (1 + 2 * self.error) / self.coarser)
         return self._replace(variance=share * self.variance, coarser=share**2 * self.coarser)
+
+    @property
+    def is_pure(self) -> bool:
+        return self.growth == 1 and self.coarser < self.variance * (_MOST_TEXTURE + self.error)
 
     @property
     def doubt(self) -> float:
@@ -105,10 +110,28 @@ def beside_the_purest(readings: Sequence[Reading]) -> list[Reading]:
     return [reading._replace(coarser=reading.coarser / usual) for reading in readings]
 
 
+def _held_to_the_pure(readings: Sequence[Reading]) -> list[Reading]:
+    """A level with no flat place shows its texture. The levels that have some set its limit."""
+    pure = [each for each in readings if each.is_pure]
+    if not pure:
+        least = min(each.variance for each in readings)
+        return [each._replace(variance=least, coarser=least) for each in readings]
+    levels, _, variances, _, errors, _ = np.array(pure).T
+    slope, offset = _line(levels, variances, (variances * errors) ** -2)
+
+    def held(each: Reading) -> Reading:
+        expected = max(float(np.interp(each.level, levels, variances)), slope * each.level + offset)
+        share = 1 if each.is_pure else min(1, _MOST_TEXTURE * expected / each.variance)
+        return each._replace(variance=share * each.variance, coarser=share * each.coarser)
+
+    return list(map(held, readings))
+
+
 def fit_curve(
     readings: Sequence[Reading], extremes: tuple[float, float], is_poisson: bool, quantum: float = 0
 ) -> Curve:
     """Rounding to `quantum` makes a little noise come and go with the level; that is no trend."""
+    readings = readings if is_poisson else _held_to_the_pure(readings)
     levels, counts, variances = np.array(readings).T[:3]
     trust = np.array([(reading.variance * reading.doubt) ** -2 for reading in readings])
     slope, offset = _line(levels, variances, trust)

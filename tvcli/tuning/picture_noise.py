@@ -19,6 +19,7 @@ from tvcli.tuning import levels
 from tvcli.tuning.levels import Reading
 from tvcli.tuning.noise import ChannelNoise, Curve, Noise, Spectrum
 from tvcli.tuning.weighting import is_opponent, local_level
+from tvcli.tuning.white import has_white_floor
 
 Mask = NDArray[np.bool_]
 
@@ -34,6 +35,7 @@ _UNLIKE_WHITE = 2.0
 # Noise is a floor that many blocks reach. Texture is not: the next flattest blocks have more of it.
 _MOST_GROWTH = 1.25
 _MOST_RISE = 1.5
+_MEDIAN_TOO_LOW = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +84,11 @@ def measure_pictures(crops: Sequence[Problem], white: Noise, is_poisson: bool) -
         bins = _bins(blocks)
         luminance = channels[0] if channel and is_opponent(first) else None
         verdict = False if is_poisson else _is_correlated(bins)
+        has_floor = bool(verdict or others) and has_white_floor(crops[len(crops) // 2], channel)
+        if verdict and has_floor:
+            verdict = None
         if verdict is None:
-            doubts.add("fine texture everywhere hides any correlation")
+            doubts.add("detail everywhere hides any correlation")
         is_correlated = bool(verdict or (luminance and luminance.spectra))
         readings = _correlated_readings(bins) if is_correlated else _readings(bins, _WHITE_BANDS)
         if luminance:  # one weight serves all the channels of a pixel
@@ -96,11 +101,15 @@ def measure_pictures(crops: Sequence[Problem], white: Noise, is_poisson: bool) -
             curve = curve.times(float(spectra[0].powers.mean()))
         for axis in others * (not is_poisson):
             upright = source.blocks((axis, across), _SIDE)
-            if len(upright.levels) >= _LEAST_BLOCKS and _is_correlated(found := _bins(upright)):
+            if len(upright.levels) < _LEAST_BLOCKS or verdict is None:
+                continue
+            if _is_correlated(found := _bins(upright)) and not has_floor:
                 powers = _powers(source, (axis, across), upright, found, curve)
                 spectra.append(Spectrum((axis, across), powers).along(axis))
-        is_white = not (curve.varies or spectra)
-        channels.append(plain if is_white else ChannelNoise(source.in_units(curve), tuple(spectra)))
+        measured = ChannelNoise(source.in_units(curve), tuple(spectra))
+        # A median is too low for sparse counts. Texture could only make it too high.
+        is_sparse = verdict is False and measured.curve.mean > _MEDIAN_TOO_LOW * plain.curve.mean
+        channels.append(measured if curve.varies or spectra or is_sparse else plain)
     return Noise(tuple(channels), first.ndim, min(doubts, default=""))
 
 
@@ -110,7 +119,6 @@ class _Source:
     def __init__(self, crops: Sequence[Problem], channel: int, unit: float) -> None:
         self._crops, self._channel, self._unit = crops, channel, unit
         self._origin = float(crops[0].usual_bounds[0 if is_opponent(crops[0]) else channel, 0])
-        self._extremes = [math.inf, -math.inf]
 
     def blocks(self, axes: tuple[int, int], side: int) -> _Blocks:
         found = [self._blocks_of(crop, axes, side) for crop in self._crops]

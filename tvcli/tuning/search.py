@@ -23,6 +23,7 @@ from tvcli.tuning.white import flicker
 _SIGNAL_SAMPLES = 1 << 18
 # SURE's crops cover this share of an image, within these limits.
 _IMAGE_SHARE, _LEAST_PIXELS, MOST_PIXELS = 0.25, 1 << 15, 1 << 19
+_LEAST_FLICKER = 0.02  # of a picture's pixels; fewer may be thin lines
 _DISCREPANCY_SAMPLES = 1 << 22
 
 
@@ -55,8 +56,12 @@ def search_for(
     if all(crop.span == 0 for crop in crops):
         return penalties[0], 0.0
     weight, sigma = _typical_weight(crops), noise.sigma
-    is_dithered = is_exact and rule != "discrepancy" and not noise.is_correlated
-    if is_dithered and (quantum := min(flicker(crop.data) for crop in crops)):
+    is_dithered = (
+        (is_exact or not corner.blur) and rule != "discrepancy" and not noise.is_correlated
+    )
+    if is_dithered and (
+        quantum := min(flicker(crop.data, 0 if is_exact else _LEAST_FLICKER) for crop in crops)
+    ):
         crops = [_dithered(crop, quantum) for crop in crops]
         sigma = math.sqrt(sigma**2 + weight * quantum**2 / 12)
     trials = []
@@ -92,7 +97,9 @@ def _typical_weight(problems: Sequence[Problem]) -> float:
 def _dithered(problem: Problem, quantum: float) -> Problem:
     """Equal neighbours would pass for segments already fitted, and make no smoothing look best."""
     shares = np.frombuffer(random.Random(0).randbytes(2 * problem.data.size), "<u2") / 2**16
-    return replace(problem, data=problem.data + quantum * (shares - 0.5))
+    return replace(
+        problem, data=problem.data + quantum * (shares.reshape(problem.data.shape) - 0.5)
+    )
 
 
 def _standardised(problem: Problem, sigma: float, weight: float) -> Problem:

@@ -17,7 +17,7 @@ from tvcli.tuning import levels
 from tvcli.tuning.levels import Reading
 from tvcli.tuning.noise import ChannelNoise, Curve, Noise, Spectrum
 from tvcli.tuning.weighting import is_opponent, levels_of, local_level
-from tvcli.tuning.white import flicker
+from tvcli.tuning.white import flicker, rounding_step
 
 Mask = NDArray[np.bool_]
 
@@ -30,6 +30,8 @@ _MOST_MISFIT = 0.15  # of the logarithms of the variances, as an RMS over the la
 _LONGEST, _MEMORY = 10.0, 128
 _LAGS_FITTED = 8
 _WINDOW = 16
+_SLOPED = 0.5
+_TOO_SHORT = "the signal is too short or too clean to tell"
 # The mean size of a Gaussian is 0.798 of its RMS. Frequent steps, which imitate correlation in
 # every other way, bring that down.
 _LEAST_GAUSSIAN = 0.765
@@ -43,17 +45,18 @@ def measure_signals(pieces: Sequence[Problem], white: Noise, is_poisson: bool) -
     for channel, plain in enumerate(white.channels):
         signal = _Signal(pieces, channel, white.sigma)
         readings = signal.readings()
-        if sum(reading.size for reading in readings) < (
-            _LEAST_IN_BIN if is_poisson else _LEAST_SAMPLES
-        ):
-            doubts.add("the signal is too short or too clean to tell")
+        if not readings:
+            doubts.add(_TOO_SHORT)
             channels.append(plain)
             continue
         curve = levels.fit_curve(readings, signal.extremes, is_poisson, signal.quantum)
         if channel and is_opponent(pieces[0]):
             curve = levels.in_proportion(readings, channels[0].curve.in_units(*signal.inverse))
         spectrum = None
-        if not is_poisson:
+        if not is_poisson and sum(reading.size for reading in readings) < _LEAST_SAMPLES:
+            doubts.add(_TOO_SHORT)
+            curve = Curve.constant(curve.mean)
+        elif not is_poisson:
             found = _correlation(signal, curve)
             if found is None:
                 doubts.add("the signal's own slow changes hide any correlation")
@@ -62,7 +65,9 @@ def measure_signals(pieces: Sequence[Problem], white: Noise, is_poisson: bool) -
         measured = ChannelNoise(
             curve.in_units(signal.origin, white.sigma), (spectrum,) if spectrum else ()
         )
-        channels.append(measured if curve.varies or spectrum else plain)
+        # First differences, from which the white estimate comes, count slopes as noise.
+        is_sloped = measured.curve.mean < _SLOPED * plain.curve.mean and not signal.quantum
+        channels.append(measured if curve.varies or spectrum or is_sloped else plain)
     return Noise(tuple(channels), 1, min(doubts, default=""))
 
 
@@ -74,7 +79,7 @@ class _Signal:
             gap = np.full(2 * _LAGS[-1], np.nan)
             return np.concatenate([part for array in arrays for part in (gap, array)][1:])
 
-        values, local, spreads = [], [], []
+        values, local, spreads, places = [], [], [], []
         for piece in pieces:
             own = piece.data.reshape(piece.channels, -1)[channel]
             weights = piece.weights
@@ -85,8 +90,16 @@ class _Signal:
             values.append(own[kept])
             local.append(local_level(levels_of(piece)[channel], seen)[kept])
             spreads.append(np.ones(len(own)) if weights is None else 1 / weights[kept])
+            places.append(
+                (np.arange(len(own), dtype=float) if piece.positions is None else piece.positions)[
+                    kept
+                ]
+            )
+        is_timed = pieces[0].positions is not None and all((np.diff(p) > 0).all() for p in places)
+        self.places = joined(places) if is_timed else None
         self.origin = float(next(part[0] for part in local if len(part)))
         self.quantum = min(map(flicker, values)) / unit
+        self.rounding = (min(map(rounding_step, values)) / unit) ** 2 / 12
         self.inverse = -self.origin / unit, 1 / unit
         self.values, self.spreads = joined(values) / unit, joined(spreads)
         standardised = np.clip((joined(local) - self.origin) / unit, -1e30, 1e30)
@@ -98,8 +111,12 @@ class _Signal:
         """Of the second differences, scaled so that white noise keeps its variance."""
         f, s, squares = self.values, self.spreads, np.full(len(self.values), np.nan)
         before, here, after = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
-        bends = ((f[before] - f[here]) + (f[after] - f[here])).clip(-1e15, 1e15)
-        squares[here] = np.square(bends.astype(np.float32)) / (s[before] + 4 * s[here] + s[after])
+        back: Array | float = 1.0
+        if (t := self.places) is not None:  # so that a straight line has no bends
+            back = 2 * (t[after] - t[here]) / (t[after] - t[before])
+        bends = back * (f[before] - f[here]) + (2 - back) * (f[after] - f[here])
+        spread = back**2 * s[before] + 4 * s[here] + (2 - back) ** 2 * s[after]
+        squares[here] = np.square(bends.clip(-1e15, 1e15).astype(np.float32)) / spread
         return squares
 
     def readings(self) -> list[Reading]:
@@ -149,6 +166,8 @@ def _correlation(signal: _Signal, curve: Curve) -> tuple[float, Spectrum | None]
     quiet = _quiet_stretches(signal, expected)
     squares = [known_squares(lag, quiet) for lag in _LAGS]
     variances = np.array([_variance(each) for each in squares])
+    rounding = signal.rounding / (curve.mean if curve.varies else 1)
+    variances = np.maximum(variances - rounding, variances / 4)
     correlations, models = _models()
     misses = np.log(variances) - models
     # The short lags are measured best, and hold least of the signal.
@@ -170,9 +189,25 @@ def _correlation(signal: _Signal, curve: Curve) -> tuple[float, Spectrum | None]
         and np.nanmin(misfits) > -3 * _MOST_MISFIT
         and len(squares[0]) > _LEAST_LENGTHS * spectrum.length
         and np.mean([_mean_over_rms(known_squares(lag)) for lag in (2, 3, 4)]) > _LEAST_GAUSSIAN
+        and _looks_gaussian(signal, expected, quiet, spectrum.length)
     )
     factor = math.exp(sizes[best, 0]) / (1 if curve.varies else curve.mean)
     return (factor, spectrum) if is_noise else None
+
+
+def _looks_gaussian(signal: _Signal, expected: Array | float, quiet: Mask, length: float) -> bool:
+    """Peaks on a baseline are skewed, and a trace that switches between two levels is bimodal."""
+    width = 2 * round(2 * length) + _WINDOW + 1
+    centred = signal.values - signal.values[0]
+    swings = (centred - np.convolve(centred, np.ones(width) / width, "same")) / np.sqrt(expected)
+    swings = swings[quiet & np.isfinite(swings)]
+    swings = swings[swings**2 <= _OUTLIER**2 * _variance(swings**2)]
+    if len(swings) < _LEAST_IN_BIN or not swings.any():
+        return False
+    swings, error = (swings - swings.mean()) / swings.std(), math.sqrt(length / len(swings))
+    return bool(
+        abs(np.mean(swings**3)) < 0.1 + 4 * error and np.abs(swings).mean() < 0.81 + error / 2
+    )
 
 
 def _mean_over_rms(squares: Array) -> float:
@@ -200,7 +235,8 @@ def _models() -> tuple[Array, Array]:
     """The correlations of each kind of noise, and the log variances that it gives at the lags.
 
     The kinds are ρ(h) = exp(−(h/τ)^α), from an RC filter's to a Gaussian's, a moving average, and
-    the ringing of steep low-pass filters; the smooth ones also with a little white noise.
+    the ringing of steep low-pass filters. None has white noise added: a smooth signal under white
+    noise would then pass for noise.
     """
     lags, times = np.arange(_MEMORY), np.geomspace(0.3, _LONGEST, 60)[:, np.newaxis]
     kinds = [np.exp(-((lags / times) ** alpha)) for alpha in np.linspace(0.9, 2, 12)]
@@ -208,10 +244,7 @@ def _models() -> tuple[Array, Array]:
     for order in (2, 4, 8):
         covariances = np.fft.irfft(1 / (1 + (tangents * times) ** (2 * order)))[:, :_MEMORY]
         kinds.append(covariances / covariances[:, :1])
-    pure = np.concatenate([*kinds, np.maximum(1 - lags / np.arange(2, 17)[:, np.newaxis], 0)])
-    # With a rough kind, added white noise would let any drifting signal pass for noise.
-    smooth = np.concatenate(kinds[8:])
-    correlations = np.concatenate([pure, *(smooth * (1 - white) for white in (0.003, 0.02))])
-    correlations[:, 0] = 1
+    averages = np.maximum(1 - lags / np.arange(2, 17)[:, np.newaxis], 0)
+    correlations = np.concatenate([*kinds, averages])
     variances = 1 - 4 / 3 * correlations[:, _LAGS] + correlations[:, 2 * _LAGS] / 3
     return correlations, np.log(variances)

@@ -7,11 +7,12 @@ import numpy as np
 from tvcli.errors import warn
 from tvcli.model.problem import Array, Problem
 from tvcli.tuning.noise import Curve, Noise
+from tvcli.tuning.white import rounding_step
 
 # A spike is this many σ from its eight neighbours' median, and this many times their own spread.
 _FAR, _ALONE = 6.0, 5.0
 # Pictures have glints, so fewer such pixels count only if they lie well outside the usual range.
-_LEAST_SHARE = 2e-4
+_LEAST_SHARE = 5e-4
 # Frequent spikes inflate σ, so then this is far enough.
 _FREQUENT_SHARE, _FAR_IF_FREQUENT = 5e-3, 2.5
 _MOST_EXAMINED = 1 << 13
@@ -63,9 +64,11 @@ def _distances(crop: Problem, curve: Curve) -> tuple[Array, ...]:
     middle = (ranked[:, 3] + ranked[:, 4]) / 2
     size = np.abs(own - middle)
     # At its own level: one photon is no spike, however dark its surroundings.
-    variance = np.maximum(curve.at((own + middle) / 2), curve.at(middle))
+    variance = np.maximum(curve.at((own + middle) / 2), curve.at(middle)).clip(curve.mean)
     distances = size * np.sqrt(own_weights / variance)
     is_lone = (size > _ALONE * (ranked[:, 6] - ranked[:, 1])) & (distances > _FAR_IF_FREQUENT)
     low, high = crop.usual_bounds[0]
+    # Nor is a few counts, or a dip in a saturated area.
+    is_lone &= (size > 4 * rounding_step(values)) & ((distances > _FAR) | (size > (high - low) / 4))
     is_outside = np.abs(own - (low + high) / 2) > 1.5 * (high - low)
     return distances[is_lone], np.full(np.count_nonzero(is_lone), stride), is_outside[is_lone]

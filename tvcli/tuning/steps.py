@@ -24,6 +24,7 @@ _LEAST_CORRELATION, _MOST_CORRELATION = 0.1, 0.97
 # A step's cost over log n: in the finest fit, in comparing white noise with correlated, and in
 # choosing the steps that go with correlated noise.
 _LENIENT, _FAIR, _STRICT = 1.5, 1.65, 4.0
+_LEAST_GAUSSIAN = 0.72  # the mean size over the RMS, which is 0.798 for a Gaussian
 _LEAST_LEFT = 0.7
 _MOST_ARCS = 256  # noise needs a few times log n; a clean slope needs one for each sample
 _BINNING = 8
@@ -130,6 +131,10 @@ class _Fit(NamedTuple):
     squares: float
     correlation: float
     """Between neighbouring residuals."""
+    decay: float
+    """Of the correlation at each further lag. It is greater if white noise lies on top."""
+    is_smooth: bool
+    """Whether the residuals move as Gaussian noise does, and not by jumps."""
 
 
 def _second_look(values: Array, precisions: Array) -> tuple[float, float]:
@@ -141,19 +146,29 @@ def _second_look(values: Array, precisions: Array) -> tuple[float, float]:
     values, precisions = (each[first : first + _MOST_EXAMINED] for each in (values, precisions))
     size, log_size = len(values), math.log(len(values))
     fits: list[_Fit] = []
+    is_rounded = np.mean(values[1:] == values[:-1]) > 0.1
     while not fits or fits[-1].steps:
         starts, _ = _partition(values, precisions, _LENIENT * log_size * 2 ** len(fits))
         residuals = _residuals(values, precisions, starts)
         squares = float((residuals**2).sum()) + 1e-300
-        rho = float((residuals[1:] * residuals[:-1]).sum()) / squares
-        fits.append(_Fit(len(starts) - 1, squares, max(rho, 0)))
+        rhos = [float((residuals[h:] * residuals[:-h]).sum()) / squares for h in (1, 2, 3, 4)]
+        decay = sum(rhos[1:]) / max(sum(rhos[:-1]), _LEAST_CORRELATION)
+        moves = np.abs(np.diff(residuals))
+        is_smooth = is_rounded or moves.mean() ** 2 >= _LEAST_GAUSSIAN**2 * np.mean(moves**2)
+        fits.append(_Fit(len(starts) - 1, squares, min(max(rhos[0], 0), 0.999), decay, is_smooth))
 
     def deviance(fit: _Fit, step_cost: float = _FAIR) -> float:
-        innovations = fit.squares * (1 - fit.correlation**2)
+        rho = fit.correlation
+        second = max(rho * (min(fit.decay, _MOST_CORRELATION) - rho) / (1 - rho**2), 0)
+        innovations = fit.squares * (1 - rho**2) * (1 - min(second, 0.5) ** 2)
         return size * math.log(innovations) + step_cost * log_size * fit.steps
 
     white = min((fit._replace(correlation=0) for fit in fits), key=deviance)
-    best = min(fits, key=lambda fit: deviance(fit, _STRICT))
+    best = min(
+        (fit for fit in fits if fit.is_smooth),
+        key=lambda fit: deviance(fit, _STRICT),
+        default=white,
+    )
     if deviance(white) < deviance(best) or not (
         _LEAST_CORRELATION < best.correlation < _MOST_CORRELATION
     ):
@@ -161,9 +176,10 @@ def _second_look(values: Array, precisions: Array) -> tuple[float, float]:
         left = white.squares / max(size - white.steps - 1, 1)
         return 0.0, min(max(left, _LEAST_LEFT), 1.0)
     # Each mean that is fitted hides some of the correlation (Kendall, 1954).
-    rho = best.correlation + (best.steps + 1) * (1 + 3 * best.correlation) / size
-    rho = min(rho, _MOST_CORRELATION)
-    return rho, max(best.squares / max(size - best.steps - 1, 1) * (1 + rho) / (1 - rho), 1.0)
+    hidden = (best.steps + 1) * (1 + 3 * best.correlation) / size
+    rho, decay = (min(r + hidden, _MOST_CORRELATION) for r in (best.correlation, best.decay))
+    length = 1 + 2 * rho / (1 - max(rho, decay))
+    return rho, max(best.squares / max(size - best.steps - 1, 1) * length, 1.0)
 
 
 def _partition(values: Array, weights: Array, cost: float) -> tuple[Starts, bool]:

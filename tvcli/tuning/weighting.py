@@ -1,7 +1,7 @@
 """The weights that noise of a varying level calls for."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from tvcli.tuning.trial import Effort, Solver
 
 # How many times neighbouring pairs are averaged along an axis, for signals and for pictures.
 _SIGNAL_PASSES, _PICTURE_PASSES = 16, 8
-_LIFT_TOL = 2e-3
+_ROUGH_TOL, _FINE_TOL, _SMALL_LIFT = 2e-3, 2e-4, 0.04
 REACH = _PICTURE_PASSES // 2
 """How far a picture's weight looks, along the last two axes."""
 
@@ -82,10 +82,22 @@ def lifts_for(crops: Sequence[Problem], noise: Noise, lam: float, effort: Effort
     Weighted TV keeps Σ w u, so what it takes from bright samples of low weight is not all given to
     their neighbours. Holding Σ u to Σ f as well amounts to raising the data by μ / w.
     """
-    lost, response = np.zeros((2, crops[0].channels))
-    for crop in crops:
-        weights = level_weights(relative_variances(crop, noise))
-        values = Solver(weighted(crop, weights), effort, _LIFT_TOL).at(math.log2(lam))
-        lost += crop.weighted(crop.data - values).reshape(crop.channels, -1).sum(axis=1)
-        response += crop.weighted(1 / weights).reshape(crop.channels, -1).sum(axis=1)
-    return lost / np.where(response > 0, response, 1)
+    weights = [level_weights(relative_variances(crop, noise)) for crop in crops]
+
+    def totals(arrays: Iterable[Array]) -> Array:
+        pairs = zip(crops, arrays, strict=True)
+        return np.sum(
+            [c.weighted(each).reshape(c.channels, -1).sum(axis=1) for c, each in pairs], 0
+        )
+
+    def lost(lifts: Array | None, tol: float) -> Array:
+        problems = (weighted(*pair, lifts) for pair in zip(crops, weights, strict=True))
+        solved = (Solver(problem, effort, tol).at(math.log2(lam)) for problem in problems)
+        return totals(crop.data - values for crop, values in zip(crops, solved, strict=True))
+
+    response = np.maximum(totals(1 / each for each in weights), 1e-300)
+    lifts = lost(None, _ROUGH_TOL) / response
+    if np.abs(lifts).max() < _SMALL_LIFT * noise.sigma:
+        return lifts
+    # Where the weights differ within flat pieces, a lift gives back less than that foresaw.
+    return lifts + lost(lifts, _FINE_TOL) / response

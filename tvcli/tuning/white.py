@@ -23,6 +23,7 @@ _JUMP = 5.0
 _OUTLIER = 3.0
 _ALIKE = 1.5
 _LEAST_FLIPS = 5
+_FLOOR_ORDER, _FLOOR_GAIN, _FLAT = 6, math.sqrt(math.comb(12, 6)), 1.25
 
 
 def estimate_white(problems: Sequence[Problem]) -> Noise:
@@ -118,10 +119,46 @@ def _quantile(values: Array, share: float) -> float:
     return float(np.partition(values, rank)[rank])
 
 
-def flicker(values: Array) -> float:
+def flicker(values: Array, least_share: float = 0) -> float:
     """The quantum by which a mostly steady signal flips for one sample and back; else 0."""
-    steps = np.diff(values)
+    steps = np.diff(values.ravel())
     if np.count_nonzero(steps) > 2 / 3 * len(steps):
         return 0.0
     flips = np.abs(steps[1:][(steps[1:] == -steps[:-1]) & (steps[1:] != 0)])
-    return _quantile(flips, 0.25) if len(flips) >= _LEAST_FLIPS else 0.0
+    return (
+        _quantile(flips, 0.25) if len(flips) >= max(_LEAST_FLIPS, least_share * len(steps)) else 0.0
+    )
+
+
+def rounding_step(values: Array) -> float:
+    """The least difference between any two of some of the values."""
+    gaps = np.diff(np.sort(values.ravel()[:: values.size // 4096 | 1]))
+    return (
+        float(gaps.min(where=gaps > 1e-6 * gaps.max(initial=0), initial=np.inf))
+        if gaps.any()
+        else 0.0
+    )
+
+
+def has_white_floor(picture: Problem, channel: int) -> bool:
+    """Whether the highest frequencies hold as much along each axis as along all of them at once.
+
+    Then white noise under a smooth scene explains the picture, however much the scene is like
+    correlated noise. Rounding makes such a floor under any noise, and does not count.
+    """
+    values = picture.data.reshape(-1, *picture.grid)[channel]
+    step = rounding_step(values)
+    if picture.weights is not None:
+        values = np.where(picture.weights.reshape(-1, *picture.grid)[channel] > 0, values, np.nan)
+
+    def sigma_along(*axes: int) -> float:
+        details = values
+        for axis in axes:
+            details = np.diff(details, _FLOOR_ORDER, axis) / _FLOOR_GAIN
+        sizes = np.abs(details).ravel()[::3]
+        return _quantile(sizes[sizes > 0], 0.5) / _MEDIAN_PER_SIGMA if (sizes > 0).any() else 0.0
+
+    axes = [axis for axis, size in enumerate(picture.grid) if size > 2 * _FLOOR_ORDER]
+    corner = sigma_along(*axes)
+    is_flat = all(corner / _FLAT < sigma_along(axis) < corner * _FLAT for axis in axes)
+    return is_flat and corner > 1.5 * step / math.sqrt(12)

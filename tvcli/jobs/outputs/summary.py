@@ -95,7 +95,8 @@ def _describe_tuning(job: Job, result: Result) -> str:
     if not result.noise or not result.lam:
         return ""
     if job.request.steps:
-        return f"; {result.noise['description']}"
+        spikes = f"; {result.noise['spikes']} of the samples were set aside as spikes"
+        return f"; {result.noise['description']}" + spikes * bool(result.noise["spikes"])
     flags = f"--penalty {result.penalty} " * (job.request.penalty != "tv")
     flags += f"--lambda {result.lam:.10g}"
     if result.noise["weighted"]:
