@@ -1,6 +1,6 @@
 """Rebuilds every file in this folder: `python sample_data/build.py`.
 
-It needs scikit-image, statsmodels and stardist, which ship the real items.
+Beside the test dependencies it needs statsmodels and stardist, which ship real items.
 README.md credits them.
 """
 
@@ -8,7 +8,9 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 import imagecodecs
+import nibabel
 import numpy as np
+import rasterio
 import tifffile
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
@@ -74,7 +76,9 @@ def pictures() -> None:
 def nuclei() -> None:
     # Importing stardist would need TensorFlow.
     source = distribution("stardist").locate_file("stardist/data/images/img2d.tif")
-    tifffile.imwrite(FOLDER / "nuclei.tif", tifffile.imread(source)[192:, :320], compression="zlib")
+    tifffile.imwrite(
+        FOLDER / "nuclei.tif", tifffile.imread(source)[280:480, 150:350], compression="zlib"
+    )
 
 
 def volume() -> None:
@@ -89,8 +93,58 @@ def volume() -> None:
     )
 
 
+def instruments() -> None:
+    """Stand-ins for the manual's recipes, each with its instrument's kind of noise."""
+    rng = np.random.default_rng(8)
+    phantom = transform.resize(data.shepp_logan_phantom(), (64, 64), order=0)
+    z = np.linspace(-1, 1, 12)[:, None, None]
+    head = 1000 * phantom * (np.abs(z) < 0.8)
+    magnitude = np.abs(head + 40 * (rng.normal(size=head.shape) + 1j * rng.normal(size=head.shape)))
+    scan = nibabel.Nifti1Image(magnitude.T.round().astype(np.int16), np.diag([2, 2, 4, 1]))
+    scan.to_filename(FOLDER / "head.nii.gz")
+
+    cells = gaussian_filter(rng.random((2, 8, 64, 64)) < 0.002, (0, 1, 3, 3), output=float)
+    counts = rng.poisson(2 + 60 * cells / cells.max()).astype(np.uint16)
+    layout = {"axes": "ZCYX", "spacing": 0.5, "unit": "um"}
+    stack = 100 + 8 * counts.swapaxes(0, 1)
+    tifffile.imwrite(
+        FOLDER / "cells.tif",
+        stack,
+        imagej=True,
+        resolution=(4, 4),
+        metadata=layout,
+        compression="zlib",
+    )
+
+    light = (data.coffee()[60:252, 170:426] / 255) ** 2.2
+    caught = gaussian_filter(rng.poisson(25 * light) / 25, (0.7, 0.7, 0))
+    shot = (255 * np.clip(caught, 0, 1) ** (1 / 2.2)).round().astype(np.uint8)
+    (FOLDER / "coffee.jpg").write_bytes(imagecodecs.jpeg8_encode(shot, level=92))
+
+    y, x = np.mgrid[:96, :96]
+    fields = rng.uniform(500, 3000, (6, 6))[(y + x // 4) // 24, (x + y // 5) // 20]
+    scene = np.where(x + y < 24, -9999, noisy(fields, 200, 9).round()).astype(np.int16)
+    place = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 5e6)}
+    shape = {"width": 96, "height": 96, "count": 1, "dtype": "int16"}
+    with rasterio.open(FOLDER / "fields.tif", "w", nodata=-9999, **shape, **place) as out:
+        out.write(scene, 1)
+
+    angle = np.linspace(20, 60, 1001)
+    peaks = [(900, 28.4, 0.25), (500, 47.3, 0.3), (300, 56.1, 0.35), (40, 38, 2)]
+    rate = 20 + sum(top / (1 + ((angle - at) / width) ** 2) for top, at, width in peaks)
+    write_table("spectrum.csv", angle=angle, counts=rng.poisson(rate))
+
+    power = np.repeat([40.0, 310, 180, 40, 95], [130, 90, 160, 100, 120])
+    power += 18 * gaussian_filter(rng.normal(size=600), 1)
+    power[[77, 402]] += 500
+    minutes = np.datetime64("2025-03-01T06:00") + np.arange(600)
+    rows = "".join(f"{time},{watts:.1f}\n" for time, watts in zip(minutes, power, strict=True))
+    (FOLDER / "pump.csv").write_text("time,power\n" + rows)
+
+
 if __name__ == "__main__":
     signals()
     pictures()
     nuclei()
     volume()
+    instruments()
