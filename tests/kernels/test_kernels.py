@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tvcli.kernels import _grids, _taut, grids, threads
-from tvcli.methods.primal_dual._state import State
+from tvcli.methods.primal_dual._state import State, started
 from tvcli.methods.protocol import Options
 from tvcli.methods.taut_string import direct
 from tvcli.model.certificate import certify, kernel_grid
@@ -160,6 +160,19 @@ def test_neither_threads_nor_instruction_set_change_a_bit(isa, grid, monkeypatch
             found = run_kernel(problem, steps, np.float32, count)
             assert all(map(np.array_equal, found, expected))
             assert certify(problem, *found, threads=count) == gap
+
+
+@pytest.mark.parametrize("grid", [(1, 5), (17, 9), (131, 17), (90, 3, 6)])
+def test_keeping_the_lead_for_a_few_layers_changes_no_bit(isa, grid, monkeypatch):
+    monkeypatch.setattr(grids, "_SAMPLES_PER_THREAD", 1)
+    rng = np.random.default_rng(7)
+    for count, thread_count in itertools.product((1, 7, 8, 30), (1, 2, 5)):
+        problem, steps = random_problem(rng, grid), random_steps(rng, count)
+        state = started(problem, None, np.dtype(np.float32), 1)
+        layered = kernel_grid(problem, state.data, state.weights, state.values, state.dual)
+        grids.frugal_pdhg_steps(layered, problem.lam, steps, thread_count)
+        expected = run_kernel(problem, steps, np.float32)
+        assert all(map(np.array_equal, (state.values, state.dual), expected))
 
 
 def test_the_certificates_of_windows_add_up():

@@ -125,7 +125,7 @@ class StoredProblem:
     has_unseen: bool
     origin: Array
     """The colour about which RGB is turned into the opponent basis."""
-    noise_weights: DiskArray | None = None
+    noise_weights: DiskArray | NDArray[np.float32] | None = None
     """Those that the noise's level sets."""
     lifts: Array | None = None
 
@@ -179,14 +179,21 @@ class StoredProblem:
             data, weights = data[0], None if weights is None else weights[0]
         return replace(self.miniature, data=data, weights=weights)
 
-    def tuned(self, tuning: Tuning, scratch: str) -> "StoredProblem":
-        """With λ, and with any weights that the noise sets, which are kept in that file."""
+    def tuned(self, tuning: Tuning, scratch: str | None) -> "StoredProblem":
+        """With λ, and with any weights that the noise sets, kept in that file or else in memory."""
         miniature, bounds = replace(self.miniature, lam=tuning.lam), self.miniature.bounds
         if tuning.lifts is None or not tuning.weighs(miniature):
             vars(miniature)["bounds"] = bounds
             return replace(self, miniature=miniature)
         channels, grid = self.samples.channels, self.grid
-        stored = DiskArray(scratch, (channels, *grid), np.dtype(np.float32))
+        stored: DiskArray | NDArray[np.float32]
+        if scratch is not None:
+            stored = DiskArray(scratch, (channels, *grid), np.dtype(np.float32))
+        elif is_opponent(miniature):  # its channels have the same weights, and so share a plane
+            plane = np.empty(grid, np.float32)
+            stored = np.lib.stride_tricks.as_strided(plane, (channels, *grid), (0, *plane.strides))
+        else:
+            stored = np.empty((channels, *grid), np.float32)
         typical, least = [], math.inf
         for slab in slabs(whole(grid), max(1, 4 * SLAB_SAMPLES // channels)):
             *planes, rows, columns = slab
@@ -236,7 +243,7 @@ class StoredProblem:
                 values = np.where(unseen, stand_in, values)
             is_turned = is_opponent(self.miniature)
             values = _turned(OPPONENT_BASIS, values - self.origin) if is_turned else values
-            if self.noise_weights and self.lifts is not None and weights is not None:
+            if self.noise_weights is not None and self.lifts is not None and weights is not None:
                 by_level = self.noise_weights[slice(0, len(values)), *slab]
                 values = values + self.lifts.reshape(stand_in.shape) / by_level
                 weights[place] *= by_level

@@ -161,7 +161,7 @@ def _checkpoints(
             old, done = new, done + len(steps)
             taming = Taming.REMOVED if taming is Taming.RELEASE else taming
             if certifies:
-                certificate = _total(list(filter(None, shares)))
+                certificate = total_of(list(filter(None, shares)))
                 yield Checkpoint(Iterate(_NO_VALUES), certificate, done, 0.0), new
         if taming is Taming.ALL and certificate.capped:
             certificate = certificate.capped
@@ -186,7 +186,7 @@ def _sweep(tasks: Sequence[TileTask], workshop: Workshop) -> Iterator[Certificat
         yield share
 
 
-def _total(shares: Sequence[Certificate]) -> Certificate:
+def total_of(shares: Sequence[Certificate]) -> Certificate:
     """Summed exactly, so that the order in which the tiles finish leaves no trace."""
     slacks = [share.slack for share in shares if share.slack is not None]
     capped = [share.capped for share in shares if share.capped]
@@ -194,5 +194,5 @@ def _total(shares: Sequence[Certificate]) -> Certificate:
         math.fsum(share.objective for share in shares),
         math.fsum(slacks) if len(slacks) == len(shares) else None,
         math.fsum(share.fit_slack for share in shares),
-        capped=_total(capped) if capped else None,
+        capped=total_of(capped) if capped else None,
     )

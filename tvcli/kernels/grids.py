@@ -25,6 +25,8 @@ _SAMPLES_PER_THREAD = 45_000  # with fewer, waking a thread costs more than it s
 _SAMPLES_PER_COPY = 1 << 19
 _SAMPLES_PER_WINDOW = 1 << 16
 _UPDATES_PER_CALL = 200_000_000  # a fraction of a second, so that Ctrl-C is heard
+_ONE_PASS = 8  # MIN_DEPTH of grid.h
+DUAL_RHO, PRIMAL_RHO = 4, 5  # columns of the steps
 
 Band = tuple[int, int, int, int]
 
@@ -103,28 +105,76 @@ def pdhg_steps(
     Each thread takes a band of layers that narrows with every iteration, and so needs nothing from
     its neighbours; then the wedges left between the bands are filled in. grid.h explains `clear`.
     """
-    wider, strides = (*lead.shape[:-1], lead.shape[-1] + 1), (*lead.strides[:-1], lead.itemsize)
-    np.lib.stride_tricks.as_strided(lead, wider, strides)[..., -1] = lead[..., -1]  # the ghosts
+    _set_ghosts(lead)
     if not hasattr(_grids, "step_length"):  # a stale build, which cannot over-relax
         steps = steps[:, :4].copy()
+    cuts, height = _cuts(grid, threads)
+    for first in range(0, len(steps), height):
+        _sweep(cuts, grid, lead, clear, radius, steps[first : first + height])
+
+
+def frugal_pdhg_steps(grid: Grid, radius: float, steps: NDArray[np.float64], threads: int) -> None:
+    """As `pdhg_steps` from ū = u, but keeping ū for a few layers only.
+
+    Each sweep ends with the ascent that uses up its last ū. The layers beside a cut keep theirs
+    for the wedge; the others take turns in a ring.
+    """
+    cuts, height = _cuts(grid, threads)
+    height = min(height, _ONE_PASS)
+    layers, reach = np.arange(grid.size[0]), height + 2
+    is_near = (np.abs(layers[:, None] - cuts) <= reach).any(axis=1)
+    in_ring = np.searchsorted(cuts, layers, "right") * reach + layers % reach
+    places, slots = np.unique(np.where(is_near, -1 - layers, in_ring), return_inverse=True)
+    shape = (grid.channels, len(places), *grid.size[1:])
+    lead = next(padded_zeros([shape], 3, grid.values.dtype))
+
+    opening = steps[:1].copy()
+    opening[0, PRIMAL_RHO] = 0
+    _set_ghosts(grid.values)
+    _sweep(cuts, grid, grid.values, None, radius, opening)
+    for first in range(0, len(steps), height - 1):
+        part = steps[first : first + height].copy()
+        part[0, DUAL_RHO] = 0
+        part[height - 1 :, PRIMAL_RHO] = 0
+        _sweep(cuts, grid, lead, None, radius, part, slots.astype(np.int32))
+
+
+def _set_ghosts(lead: NDArray[Any]) -> None:
+    wider, strides = (*lead.shape[:-1], lead.shape[-1] + 1), (*lead.strides[:-1], lead.itemsize)
+    np.lib.stride_tricks.as_strided(lead, wider, strides)[..., -1] = lead[..., -1]
+
+
+def _cuts(grid: Grid, threads: int) -> tuple[list[int], int]:
+    """The edges of the threads' bands, and the most iterations in one sweep."""
     layers = grid.size[0]
     bands = max(1, min(threads, grid.data.size // _SAMPLES_PER_THREAD, layers // 8))
-    cuts = [layers * band // bands for band in range(bands + 1)]
-    height = max(4, _UPDATES_PER_CALL // grid.data.size)
-    phases: list[list[Band]] = [[(0, layers, 0, 0)]]
+    height = max(5, _UPDATES_PER_CALL // grid.data.size)
     if bands > 1:
         height = min(height, layers // bands // 2 - 1)
+    return [layers * band // bands for band in range(bands + 1)], height
+
+
+def _sweep(
+    cuts: list[int],
+    grid: Grid,
+    lead: NDArray[Any],
+    clear: NDArray[Any] | None,
+    radius: float,
+    steps: NDArray[np.float64],
+    *slots: NDArray[np.int32],
+) -> None:
+    phases: list[list[Band]] = [[(0, grid.size[0], 0, 0)]]
+    if len(cuts) > 2:
         phases = [
             [(first, stop - 1, 1, -1) for first, stop in pairwise(cuts)],
-            [(cut - 1, cut, -1, 1) for cut in (*cuts[1:], 0)],
+            [(cut - 1, cut, -1, 1) for cut in cuts],
         ]
 
-    def sweep(task: tuple[NDArray[np.float64], Band]) -> None:
-        _grids.pdhg_sweep(isa, grid, lead, clear, radius, *task)
+    def sweep(band: Band) -> None:
+        _grids.pdhg_sweep(isa, grid, lead, clear, radius, steps, band, *slots)
 
-    for first in range(0, len(steps), height):
-        for phase in phases:
-            share_out(sweep, [(steps[first : first + height], band) for band in phase], bands)
+    for phase in phases:
+        share_out(sweep, phase, len(cuts) - 1)
 
 
 def gap_terms(

@@ -52,6 +52,23 @@ static bool laid_out_alike(const Grid *grid, const Field *a, const Field *b) {
     return alike;
 }
 
+/* With slots, it may have any number of layers. */
+static Lead borrow_lead(Loans *loans, PyObject *array, PyObject *slot_array, const Grid *grid) {
+    Py_ssize_t layers = grid->size[LAYER];
+    const int32_t *slots = borrow(loans, slot_array, "i", &layers, OPTIONAL);
+    Grid kept = *grid;
+    if (slots) kept.size[LAYER] = 0;
+    for (Py_ssize_t layer = 0; slots && layer < layers; layer++) {
+        if (slots[layer] < 0) refuse(loans, "a slot is negative");
+        if (slots[layer] >= kept.size[LAYER]) kept.size[LAYER] = (ptrdiff_t)slots[layer] + 1;
+    }
+    Field field = borrow_field(loans, array, &kept, 4, WRITE);
+    if (field.is_double != grid->values.is_double ||
+        (grid->size[LINE] > 1 && field.stride[LINE] != grid->values.stride[LINE]))
+        refuse(loans, "the arrays differ in precision or strides");
+    return (Lead){field, slots};
+}
+
 static Isa usable(int isa) { return isa >= 0 && isa <= (int)widest_isa() ? (Isa)isa : PORTABLE; }
 
 static PyObject *py_widest_isa(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
@@ -64,23 +81,23 @@ static PyObject *py_step_length(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED
 
 static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
-    PyObject *description, *lead_array, *clear_array, *step_array;
+    PyObject *description, *lead_array, *clear_array, *step_array, *slot_array = Py_None;
     double radius;
     Band band;
-    if (!PyArg_ParseTuple(args, "iO!OOdO(nnii)", &isa, &PyTuple_Type, &description, &lead_array,
+    if (!PyArg_ParseTuple(args, "iO!OOdO(nnii)|O", &isa, &PyTuple_Type, &description, &lead_array,
                           &clear_array, &radius, &step_array, &band.first, &band.stop,
-                          &band.first_slope, &band.stop_slope))
+                          &band.first_slope, &band.stop_slope, &slot_array))
         return NULL;
     Loans loans = {0};
     Grid grid = borrow_grid(&loans, description, WRITE);
-    Field lead = borrow_field(&loans, lead_array, &grid, 4, WRITE);
+    Lead lead = borrow_lead(&loans, lead_array, slot_array, &grid);
+    const bool is_double = grid.values.is_double;
     Py_ssize_t numbers = ANY_LENGTH;
     const Step *steps = borrow(&loans, step_array, "d", &numbers, READ);
     const Py_ssize_t row = sizeof(Step) / sizeof(double);
     if (numbers % row) refuse(&loans, "a step has the wrong length");
-    if (!laid_out_alike(&grid, &lead, &grid.values) ||
-        !laid_out_alike(&grid, &grid.dual, &grid.values) || grid.data.is_double != lead.is_double ||
-        (grid.weights.base && grid.weights.is_double != lead.is_double))
+    if (!laid_out_alike(&grid, &grid.dual, &grid.values) || grid.data.is_double != is_double ||
+        (grid.weights.base && grid.weights.is_double != is_double))
         refuse(&loans, "the arrays differ in precision or strides");
     Grid plane = grid;
     plane.channels = 1;
@@ -90,7 +107,7 @@ static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
         refuse(&loans, "holes need l2, weights, an image or a volume, and the same layout");
     if (!loans.failed) {
         Py_BEGIN_ALLOW_THREADS
-        pdhg_sweep(usable(isa), &grid, lead.base, clear.base, radius, steps, numbers / row, band);
+        pdhg_sweep(usable(isa), &grid, lead, clear.base, radius, steps, numbers / row, band);
         Py_END_ALLOW_THREADS
     }
     return repay(&loans) ? Py_NewRef(Py_None) : NULL;

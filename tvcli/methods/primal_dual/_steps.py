@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tvcli.kernels.grids import DUAL_RHO, PRIMAL_RHO
 from tvcli.methods.protocol import Options
 from tvcli.model.certificate import Certificate
 from tvcli.model.operators import gradient_norm_squared
@@ -160,7 +161,7 @@ class HoleSteps(BalancedSteps):
         accelerated = np.maximum(1 / (1 + 0.3 * (done + np.arange(len(steps)))), _LEAST_TAU)
         tau = np.minimum(accelerated / self._curvature, in_holes)
         sigma = steps[:, 1] * in_holes / tau
-        return np.column_stack([tau, sigma, steps[:, 2], in_holes, steps[:, 4:]])
+        return np.column_stack([tau, sigma, steps[:, 2], in_holes, steps[:, DUAL_RHO:]])
 
     def _count(self) -> int:
         return max(24, self.done // 3)
@@ -168,7 +169,7 @@ class HoleSteps(BalancedSteps):
 
 def ending_feasibly(steps: Array) -> Array:
     """With plain steps at both ends, the last of which leaves |p| ≤ λ."""
-    steps[0, 4] = steps[-1, 4] = steps[-2:, 5] = 1
+    steps[0, DUAL_RHO] = steps[-1, DUAL_RHO] = steps[-2:, PRIMAL_RHO] = 1
     return steps
 
 

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 /* Every grid is held as layers × lines × columns. An image is its rows × 1 × its columns, so that
    work is always shared out by layers, and a signal is 1 × 1 × its samples. */
@@ -38,10 +39,21 @@ typedef struct {
 
 /* `reach` is how far the l1 misfit's proximal map pulls a sample of weight 1: τ, or just under.
    With `clear`, it is instead the τ of the samples of weight 0. Each variable goes ρ times as far
-   as its half-step would take it, so the dual is feasible only after a `dual_rho` of 1. */
+   as its half-step would take it, so the dual is feasible only after a `dual_rho` of 1.
+   A half-step whose ρ is 0 is left out. */
 typedef struct {
     double tau, sigma, theta, reach, dual_rho, primal_rho;
 } Step;
+
+/* ū. It is needed only from a descent to the next ascent, so layers that are far apart may share
+   room: `slots` gives each layer's, or is NULL if each has its own. */
+typedef struct {
+    Field field;
+    const int32_t *slots;
+} Lead;
+
+/* A sweep of this many steps or fewer passes over its band once. */
+enum { MIN_DEPTH = 8 };
 
 enum { MISFIT, PENALTY, FIT_SLACK, PENALTY_SLACK, DUAL_SQUARED, TOTALS };
 
@@ -56,13 +68,13 @@ typedef struct {
 
 Isa widest_isa(void);
 
-/* All arrays have the precision of `values`, and `dual` and `lead` its strides too. Each line of
+/* All arrays have the precision of `values`, and `dual` its strides too. Each line of
    `dual` follows a zero, and each line of `lead` is followed by a copy of its last element: these
    ghosts spare the loops their edge cases.
 
    `clear` is NULL, or with l2 and weights gives holes steps of their own. It is one plane, with 0
    at each pixel whose gradient touches a sample of weight 0; there σ shrinks as τ has grown. */
-void pdhg_sweep(Isa isa, const Grid *grid, void *lead, const void *clear, double radius,
+void pdhg_sweep(Isa isa, const Grid *grid, Lead lead, const void *clear, double radius,
                 const Step *steps, ptrdiff_t count, Band band);
 
 /* The terms of the duality gap, summed over the window; for DUAL_SQUARED, the greatest. */

@@ -13,7 +13,7 @@
 #endif
 
 enum { FEW = 6, CHUNK = 256 };
-enum { CACHE_BYTES = 256 * 1024, MIN_DEPTH = 8 };
+enum { CACHE_BYTES = 256 * 1024 };
 
 typedef enum { STOP, ASCEND_ISOTROPIC, ASCEND_BY_AXIS, THENS } Then;
 
@@ -22,7 +22,7 @@ enum { EVENLY, WEIGHTED, WITH_HOLES, WEIGHINGS };
 
 typedef struct {
     const Grid *grid;
-    void *lead;
+    Lead lead;
     const void *clear;
     double radius;
     const Step *steps;
@@ -40,6 +40,14 @@ INLINE ptrdiff_t to_next(const Grid *grid, int extent, const ptrdiff_t at[EXTENT
 INLINE ptrdiff_t to_previous(const Grid *grid, int extent, const ptrdiff_t at[EXTENTS]) {
     if (extent == COLUMN) return -1;
     return (at[extent] > 0 ? -1 : grid->size[extent] - 1) * grid->values.stride[extent];
+}
+
+/* Where ū is kept for the line that lies `layers` further on, or for the last layer's. */
+INLINE ptrdiff_t lead_offset(const Sweep *sweep, int channel, const ptrdiff_t at[EXTENTS],
+                             int layers) {
+    const ptrdiff_t layer = LESSER(at[LAYER] + layers, sweep->grid->size[LAYER] - 1);
+    const ptrdiff_t kept[EXTENTS] = {sweep->lead.slots ? sweep->lead.slots[layer] : layer, at[LINE]};
+    return offset_of(&sweep->lead.field, channel, kept);
 }
 
 INLINE double hole_sigma(const Step *step) { return step->sigma * step->tau / step->reach; }
@@ -129,15 +137,17 @@ static void run(const Sweep *sweep, const Loops *loops) {
         for (ptrdiff_t front = first; front < stop + end - done; front++) {
             ptrdiff_t layer = LESSER(front + 1, stop), t = done + front - layer;
             for (; t < end && layer >= first; t++, layer--) {
-                bool descends = t >= done && covers(sweep, t, layer, true);
-                bool ascends = t + 1 < end && covers(sweep, t + 1, layer - 1, false);
+                bool descends = t >= done && sweep->steps[t].primal_rho != 0 &&
+                                covers(sweep, t, layer, true);
+                bool ascends = t + 1 < end && sweep->steps[t + 1].dual_rho != 0 &&
+                               covers(sweep, t + 1, layer - 1, false);
                 if (descends || ascends) update(sweep, loops, t, layer, descends, ascends);
             }
         }
     }
 }
 
-void pdhg_sweep(Isa isa, const Grid *grid, void *lead, const void *clear, double radius,
+void pdhg_sweep(Isa isa, const Grid *grid, Lead lead, const void *clear, double radius,
                 const Step *steps, ptrdiff_t count, Band band) {
     static const Loops *const loops[][2] = {
         [PORTABLE] = {&loops_single_portable, &loops_double_portable},

@@ -136,12 +136,15 @@ TARGET APART void NAME(ascend)(const Sweep *sweep, const Step *step, const ptrdi
             for (int axis = first_axis; axis < first_axis + axes; axis++)
                 for (int channel = first_channel; channel < first_channel + channels; channel++) {
                     ptrdiff_t offset = line + channel * grid->values.channel;
-                    const REAL *here = (REAL *)sweep->lead + offset;
+                    const REAL *lead = sweep->lead.field.base;
+                    const REAL *here = lead + lead_offset(sweep, channel, at, 0);
+                    const int extent = extent_of(grid, axis);
                     const double gain = grid->gains[axis * grid->channels + channel];
                     group[count++] = (NAME(Component)){
                         .dual = (REAL *)grid->dual.base + axis * grid->dual.axis + offset,
                         .here = here,
-                        .next = here + to_next(grid, extent_of(grid, axis), at),
+                        .next = extent == LAYER ? lead + lead_offset(sweep, channel, at, 1)
+                                                : here + to_next(grid, extent, at),
                         .step = (REAL)(step->sigma * gain),
                         .hole_step = (REAL)(by_hole * gain),
                     };
@@ -169,7 +172,9 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const int weighted, 
     const REAL *data = (REAL *)grid->data.base + offset_of(&grid->data, channel, at);
     const REAL *weights =
         weighted ? (REAL *)grid->weights.base + offset_of(&grid->weights, channel, at) : NULL;
-    REAL *values = (REAL *)grid->values.base + offset, *lead = (REAL *)sweep->lead + offset;
+    REAL *values = (REAL *)grid->values.base + offset, *leads = sweep->lead.field.base;
+    REAL *lead = leads + lead_offset(sweep, channel, at, 0);
+    const REAL *behind = then ? leads + lead_offset(sweep, channel, at, -1) : NULL;
     const bool holed = then && weighted == WITH_HOLES;
     const REAL *clear = holed ? (const REAL *)sweep->clear + offset_of(&grid->values, 0, at) : NULL;
     REAL *dual[EXTENTS], gain[EXTENTS], sigma[EXTENTS], by_hole[EXTENTS];
@@ -182,7 +187,7 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const int weighted, 
         sigma[axis] = then ? (REAL)(steps[1].sigma * own_gain) : 0;
         by_hole[axis] = holed ? (REAL)(hole_sigma(steps + 1) * own_gain) : 0;
         previous[axis] = then && extent == LAYER ? -layer : to_previous(grid, extent, at);
-        next[axis] = extent == LAYER ? layer : to_next(grid, extent, at);
+        next[axis] = to_next(grid, extent, at);
     }
     const NAME(Descent) step = NAME(descent_of)(steps);
     const NAME(Ascent) ascent = NAME(ascent_of)(sweep, then ? steps + 1 : steps);
@@ -205,7 +210,7 @@ INLINE void NAME(descend_as)(const int axes, const bool l1, const int weighted, 
         if (then) {
             const ptrdiff_t back = x - layer;
             for (int axis = 0; axis < axes; axis++) {
-                REAL slope = (axis == 0 ? ahead : lead[back + next[axis]]) - lead[back];
+                REAL slope = (axis == 0 ? ahead : behind[x + next[axis]]) - behind[x];
                 REAL rate = sigma[axis], hole_rate = by_hole[axis];
                 if (holed) rate = clear[back] == 0 ? hole_rate : rate;
                 before[axis] = dual[axis][back];
