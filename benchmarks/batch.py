@@ -10,7 +10,7 @@ from skimage import data, io
 from benchmarks.commands import IMAGE_SCRIPT
 from benchmarks.measuring import TVCLI, duration, noisy, section, table, timed_command, verdict
 
-FILES, LOOPED_FILES, SIGMA = 200, 20, 20
+FILES, LOOPED_FILES, SIGMA = 100, 4, 20
 LOOP = 'script=$1; shift; for file; do "$0" -c "$script" "$file" "$file.png" {} || exit; done'
 
 
@@ -23,7 +23,7 @@ def run() -> str:
             image = noisy(np.rot90(data.camera(), index), SIGMA, index)
             io.imsave(file, image.round().clip(0, 255).astype(np.uint8))
         default, one, two = (
-            timed_command(TVCLI, "denoise", source, "--out-dir", target, *flags, patience=25)
+            timed_command(*TVCLI, "denoise", source, "--out-dir", target, *flags)
             for flags in ((), ("--jobs", 1, "--threads", 1), ("--jobs", 2, "--threads", 2))
         )
         loop = timed_command("sh", "-c", LOOP, sys.executable, IMAGE_SCRIPT, *files[:LOOPED_FILES])

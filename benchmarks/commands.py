@@ -43,19 +43,20 @@ def image_rows(folder: Path) -> list[list[str]]:
     script = (sys.executable, "-c", IMAGE_SCRIPT, source, target)
     equal = timed_command(*script, f"dict(eps=0, max_num_iter={EQUAL_ITERATIONS})")
     plain = timed_command(*script, "{}")
-    given = timed_command(TVCLI, "denoise", source, "-o", target, "--lambda", 20.4)
-    automatic = timed_command(TVCLI, "denoise", source, "-o", target)
+    given = timed_command(*TVCLI, "denoise", source, "-o", target, "--lambda", 20.4)
+    automatic = timed_command(*TVCLI, "denoise", source, "-o", target)
     return [
-        faster(f"512×512 PNG; scikit-image, {EQUAL_ITERATIONS} iterations", equal, given, 4),
+        faster("512×512 PNG; scikit-image run to convergence", equal, given, 4),
         faster("The same, tvcli choosing λ", equal, automatic, 3),
-        faster("The same, scikit-image stopping early by default", plain, given, None),
+        faster("scikit-image stopping early, as by default; λ given", plain, given, None),
+        faster("The same, tvcli choosing λ", plain, automatic, None),
     ]
 
 
 def help_row() -> list[str]:
     floor, ours = (
         timed_command(sys.executable, "-c", "import click"),
-        timed_command(TVCLI, "--help"),
+        timed_command(*TVCLI, "--help"),
     )
     ratio = f"{ours / floor:.2f}× as long"
     goal = f"1.5×: {verdict(ours <= 1.5 * floor)}"
@@ -65,21 +66,28 @@ def help_row() -> list[str]:
 def table_rows(folder: Path) -> list[list[str]]:
     source, target = folder / "in.csv", folder / "out.csv"
 
+    values = noisy(np.repeat(np.arange(1000) % 7.0, 1000), 1).reshape(1000, 1000).tolist()
+    endings = [[f".{k:03},{value:.6f}\n" for k, value in enumerate(row)] for row in values]
+
     def prepare(rows: int) -> None:
-        values = noisy(np.repeat(np.arange(rows // 1000) % 7.0, 1000), 1)
-        columns = np.column_stack([np.arange(rows) / 1000, values])
-        np.savetxt(source, columns, ("%.3f", "%.6f"), ",", header="time,value", comments="")
+        """A thousand rows a second. The values repeat after a million rows."""
+        with source.open("w") as stream:
+            stream.write("time,value\n")
+            for second in range(rows // 1000):
+                stream.write(str(second).join(["", *endings[second % 1000]]))
 
     def seconds_and_peak() -> list[float]:
-        command = [sys.executable, "-c", PEAK_SCRIPT, TVCLI, "denoise", source, "-o", target, "-l3"]
-        return list(map(float, subprocess.run(command, capture_output=True).stdout.split()))
+        ours = [*TVCLI, "denoise", source, "-o", target, "-l3"]
+        command = [sys.executable, "-c", PEAK_SCRIPT, *ours]
+        done = subprocess.run(command, check=True, capture_output=True)
+        return list(map(float, done.stdout.split()))
 
     prepare(10**6)
     rows = [
         faster(
             f"10⁶-row CSV, λ = {lam}; pandas and condat-tv",
             timed_command(sys.executable, "-c", TABLE_SCRIPT, source, target, lam),
-            timed_command(TVCLI, "denoise", source, "-o", target, "--lambda", lam),
+            timed_command(*TVCLI, "denoise", source, "-o", target, "--lambda", lam),
             1,
         )
         for lam in (3, 0.1)
@@ -98,6 +106,8 @@ def run() -> str:
         rows = [*image_rows(Path(folder)), help_row(), *table_rows(Path(folder))]
     return section(
         "Whole commands",
-        "From the start of the process to its end. The peer is a minimal Python script.",
+        "From the start of the process to its end. The peer is a minimal Python script. "
+        f"scikit-image needs {EQUAL_ITERATIONS} iterations for tvcli's accuracy; by default it "
+        "stops long before.",
         table(["Work; peer", "Peer", "tvcli", "Ratio", "Target"], rows),
     )

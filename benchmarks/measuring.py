@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 DOCS = Path(__file__).parent.parent / "docs"
-TVCLI = str(Path(sys.executable).with_name("tvcli"))
+TVCLI = (sys.executable, "-m", "tvcli")
 
 
-def timed(work: Callable[[], Any], patience: float = 1.0, most: int = 200) -> tuple[float, Any]:
+def timed(work: Callable[[], Any], patience: float = 0.5, most: int = 200) -> tuple[float, Any]:
     """The median seconds of as many runs as start within `patience`, and the last one's value."""
     times: list[float] = []
     while sum(times) < patience and len(times) < most:
@@ -27,7 +27,7 @@ def timed(work: Callable[[], Any], patience: float = 1.0, most: int = 200) -> tu
     return median(times), value
 
 
-def timed_command(*command: object, patience: float = 4.0) -> float:
+def timed_command(*command: object, patience: float = 1.5) -> float:
     line = list(map(str, command))
     return timed(lambda: subprocess.run(line, check=True, capture_output=True), patience, 60)[0]
 

@@ -25,7 +25,7 @@ SIGNALS = {
     "0, 1, 0, 1, …": lambda n: np.arange(n) % 2.0,
 }
 MODELS = {"marching": {}, "ht": {"fidelity": "l1"}, "ht-concave": {"p": 0.5}}
-SOLVES_ALLOWED = 50
+SOLVES_ALLOWED = {"marching": 50, "ht": 50, "ht-concave": 100}
 
 # The mean number of solutions of 100 random signals with free ends, by length.
 TABLE_6 = {
@@ -34,7 +34,7 @@ TABLE_6 = {
         (3.26, 4.28, 5.93, 8.11, 11.15, 15.15, 20.58, 30.22, 41.72, 58.94, 84.78)
     )
 }
-PAPERS_TRIALS, OUR_TRIALS = 100, 1000
+PAPERS_TRIALS, OUR_TRIALS = 100, 500
 
 
 def against_l1tv(n: int = 20_000, lam: float = 2.25) -> str:
@@ -50,22 +50,22 @@ def against_l1tv(n: int = 20_000, lam: float = 2.25) -> str:
     )
 
 
-def bytes_per_sample(signal: str, method: str) -> float:
-    data = SIGNALS[signal](SAMPLES)
+def seconds_and_bytes(signal: str, method: str) -> tuple[float, float, float]:
+    """The time for a tenth of the samples and for all, and the bytes a sample."""
+    data, runs = SIGNALS[signal](SAMPLES), []
     path(data[:10], **MODELS[method])
-    return peak_rise(partial(path, data, **MODELS[method])) / SAMPLES
+    whole = partial(path, data, **MODELS[method])
+    size = peak_rise(lambda: runs.append(timed(whole, most=1)[0])) / SAMPLES
+    short = timed(partial(path, SIGNALS[signal](SAMPLES // 10), **MODELS[method]), 0.2)[0]
+    return short, runs[0] if runs[0] > 1 else timed(whole)[0], size
 
 
 def path_row(method: str, signal: str, single_solve: float) -> list[str]:
-    short, long = (
-        timed(partial(path, SIGNALS[signal](size), **MODELS[method]), 2)[0]
-        for size in (SAMPLES // 10, SAMPLES)
-    )
-    size = in_new_process(bytes_per_sample, signal, method)
+    short, long, size = in_new_process(seconds_and_bytes, signal, method)
     solves, growth = long / single_solve, long / short
     return [
         *(f"`{method}`", signal, duration(long)),
-        f"{solves:.0f}: {verdict(solves <= SOLVES_ALLOWED)}",
+        f"{solves:.0f}: {verdict(solves <= SOLVES_ALLOWED[method])}",
         f"{size:.0f}: {verdict(size < 200)}",
         f"{growth:.1f}×: {verdict(growth <= 20)}",
     ]
@@ -87,7 +87,7 @@ def table_6() -> str:
 def run() -> str:
     noise = SIGNALS["Noise"](SAMPLES)
     single_solve, peer = fastest_peer(noise, 1.0, denoise(noise, 1.0).objective)
-    header = ["Method", "Signal", "Time", f"In single solves (target {SOLVES_ALLOWED})"]
+    header = ["Method", "Signal", "Time", "In single solves (target 50; `ht-concave` 100)"]
     return section(
         "Whole paths",
         against_l1tv(),

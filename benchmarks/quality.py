@@ -31,7 +31,7 @@ def ours(image: Pixels, lam: Any = "auto", **keywords: Any) -> Pixels:
 
 def best_psnr(clean: Pixels, solve: Callable[[float], Pixels], sigma: float) -> float:
     """At the λ that only someone with the clean image could choose."""
-    bounds, precision = (0.2 * sigma, 2.5 * sigma), {"xatol": 0.01 * sigma}
+    bounds, precision = (0.2 * sigma, 2.5 * sigma), {"xatol": 0.04 * sigma}
     return -minimize_scalar(
         lambda lam: -psnr(clean, solve(lam)), bounds=bounds, options=precision
     ).fun
@@ -43,8 +43,8 @@ def grey_table(images: list[Pixels]) -> str:
         scores, costs = [], []
         for seed, clean in enumerate(images):
             image = noisy(clean, sigma, seed)
-            seconds, result = timed(partial(tvcli.denoise, image), 0.2)
-            costs.append(seconds / timed(partial(tvcli.denoise, image, result.lam), 0.1)[0])
+            seconds, result = timed(partial(tvcli.denoise, image), 0.1)
+            costs.append(seconds / timed(partial(tvcli.denoise, image, result.lam), 0.04)[0])
             scores.append(
                 [
                     best_psnr(clean, partial(ours, image), sigma),
@@ -72,7 +72,7 @@ def colour_table(images: list[Pixels], gains: tuple[float, ...]) -> str:
         scores = []
         for seed, clean in enumerate(images):
             image = noisy(clean, sigma, seed)
-            peer = partial(denoise_tv_chambolle, image, channel_axis=-1)
+            peer = partial(denoise_tv_chambolle, image.astype(np.float32), channel_axis=-1)
             solve = partial(ours, image, channel_axis=-1)
             line = [best_psnr(clean, peer, sigma), psnr(clean, solve())]
             line += [psnr(clean, solve(color=color)) for color in ("separate", "coupled")]
@@ -89,6 +89,11 @@ def colour_table(images: list[Pixels], gains: tuple[float, ...]) -> str:
     return table([*header, *(f"Gain {gain}" for gain in gains), "Lead (target 1)"], rows)
 
 
+def middle(image: Pixels) -> Pixels:
+    top, left = ((size - 256) // 2 for size in image.shape[:2])
+    return image[top : top + 256, left : left + 256]
+
+
 def run() -> str:
     folder = Path(os.environ.get("TVCLI_TEST_DATA", "")) / "images"
     set12 = [io.imread(file) for file in sorted(folder.glob("Set12/*.png"))]
@@ -102,10 +107,10 @@ def run() -> str:
         "Gaussian noise added and not clipped. The time is that of a whole automatic run over one "
         "solve at the λ it chose.",
         grey_table(grey),
-        "Six colour photographs from scikit-image, with automatic λ. The chrominance gain of "
-        f"`opponent`, {posing.CHROMINANCE_GAIN}, was chosen on crops of these; the Gain columns "
-        "show other values.",
-        colour_table(photographs, (1.5, 4)),
+        "The middle 256×256 of six colour photographs from scikit-image, with automatic λ. The "
+        f"chrominance gain of `opponent`, {posing.CHROMINANCE_GAIN}, was chosen on crops of these; "
+        "the Gain columns show other values.",
+        colour_table([middle(photograph) for photograph in photographs], (1.5, 4)),
     ]
     if (parrots := folder / "kodim23.png").exists():
         paragraphs += [

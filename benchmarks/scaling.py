@@ -1,9 +1,11 @@
 """tvcli against itself: large images, small images, and the whole range of λ."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 from skimage import data
 
 import tvcli
@@ -17,6 +19,7 @@ from benchmarks.measuring import (
     timed,
     verdict,
 )
+from tvcli.errors import collect_warnings
 
 LAMBDA, SIGMA = 0.08, 0.1
 _FLOOR = "The arithmetic alone takes about 0.2 ns on two cores"
@@ -28,7 +31,7 @@ def photograph(side: int) -> np.ndarray:
 
 def nanoseconds(side: int, lam: float = LAMBDA, threads: int | None = None) -> float:
     """For each pixel and iteration, all overheads included."""
-    seconds, result = timed(partial(tvcli.denoise, photograph(side), lam, threads=threads), 2)
+    seconds, result = timed(partial(tvcli.denoise, photograph(side), lam, threads=threads), 0.7)
     return 1e9 * seconds / side**2 / result.iterations
 
 
@@ -42,8 +45,35 @@ def cost_of_threads(side: int, threads: int, one_core: bool) -> float:
     if one_core:
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     solve = partial(tvcli.denoise, photograph(side), LAMBDA)
-    many, one = (timed(partial(solve, threads=count), 1, 200)[0] for count in (threads, 1))
+    many, one = (timed(partial(solve, threads=count), 0.3)[0] for count in (threads, 1))
     return many / one
+
+
+def slow_corners() -> str:
+    """Work that is slow for its size, each as a multiple of an ordinary solve on one thread."""
+
+    def seconds(work: Callable[..., object], *arguments: object) -> float:
+        with collect_warnings():
+            return timed(partial(work, *arguments, threads=1))[0]
+
+    image = noisy(data.camera(), 25.5)
+    ordinary = seconds(tvcli.denoise, image, 20)
+    turned = ndimage.rotate(image, 30, order=0, cval=np.nan)
+    filled = ndimage.rotate(image, 30, order=0, mode="reflect")
+    rows = [
+        [work, duration(slow), f"{slow / usual:.1f}×", f"{most}×: {verdict(slow <= most * usual)}"]
+        for work, slow, usual, most in (
+            (
+                f"Turned by 30°, {np.isnan(turned).mean():.0%} no-data; over the same size filled",
+                seconds(tvcli.denoise, turned, 20),
+                seconds(tvcli.denoise, filled, 20),
+                3,
+            ),
+            ("λ = 750 grey levels", seconds(tvcli.denoise, image, 750), ordinary, 10),
+            ("`scales`, without the noise", seconds(tvcli.scales, data.camera()), ordinary, 175),
+        )
+    ]
+    return table(["Work", "Time", "Over an ordinary solve", "Target"], rows)
 
 
 def run() -> str:
@@ -72,9 +102,9 @@ def run() -> str:
         rows.append([work, f"{in_new_process(cost_of_threads, *case):.2f}× one thread's time", ""])
 
     image, sweep = photograph(512), []
-    for lam in (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100):
-        seconds, result = timed(partial(tvcli.denoise, image, lam))
-        slow, other = timed(partial(tvcli.denoise, image, lam, method="admm"))
+    for lam in (0.01, 0.1, 0.3, 1, 3, 10, 30, 100):
+        seconds, result = timed(partial(tvcli.denoise, image, lam), 0.2)
+        slow, other = timed(partial(tvcli.denoise, image, lam, method="admm"), 0.2)
         sweep.append(
             [
                 *(lam, f"`{result.method}`, {result.status}", result.iterations, duration(seconds)),
@@ -86,6 +116,9 @@ def run() -> str:
         f"The same photograph, tiled to size, at λ = {LAMBDA} and with all threads unless stated.",
         table(["Work", "Measured", "Target"], rows),
         "At default settings on 512×512. `admm` needs far fewer iterations at large λ, but each "
-        "costs much more.",
+        "costs much more. `pdhg`'s count leaves out its start on coarser grids.",
         table(["λ", "`--method auto`", "Iterations", "Time", "`admm`"], sweep),
+        "The slow corners, on one thread. An ordinary solve is the 512×512 photograph with noise "
+        "of σ = 25.5 at λ = 20 grey levels.",
+        slow_corners(),
     )

@@ -43,7 +43,7 @@ def finishes_soon(solve: Callable[[], Signal]) -> bool:
     """Some peers are quadratic on smooth data, and would take minutes."""
     trial = get_context("fork").Process(target=solve)
     trial.start()
-    trial.join(0.5)
+    trial.join(0.2)
     finished = trial.exitcode == 0
     trial.kill()
     return finished
@@ -53,7 +53,7 @@ def fastest_peer(signal: Signal, lam: float, least: float) -> tuple[float, str]:
     best = (math.inf, "none")
     for name, peer in PEERS.items():
         if finishes_soon(partial(peer, signal, lam)):
-            seconds, values = timed(partial(peer, signal, lam), 0.3)
+            seconds, values = timed(partial(peer, signal, lam), 0.1)
             if math.isclose(energy(signal, values, lam), least, rel_tol=1e-6):
                 best = min(best, (seconds, name))
     return best
@@ -63,17 +63,18 @@ def run() -> str:
     rows = []
     for name, signal in signals().items():
         for lam in (0.5, 10, 1000):
-            one, _ = timed(partial(tvcli.denoise, signal, lam, threads=1), 0.5)
-            every, result = timed(partial(tvcli.denoise, signal, lam), 0.5)
+            one, _ = timed(partial(tvcli.denoise, signal, lam, threads=1), 0.2)
+            every, result = timed(partial(tvcli.denoise, signal, lam), 0.2)
             theirs, peer = fastest_peer(signal, lam, energy(signal, result.values, lam))
             times = [f"{1e9 * seconds / SAMPLES:.1f}" for seconds in (theirs, one, every)]
-            ratio = f"{theirs / every:.2f}×: {verdict(every <= theirs)}"
-            rows.append([name, lam, peer, *times, ratio])
+            ratios = [f"{theirs / one:.2f}×: {verdict(one <= theirs)}", f"{theirs / every:.2f}×"]
+            rows.append([name, lam, peer, *times, *ratios])
+    header = ["Signal", "λ", "Fastest peer", "Peer", "One thread", "All threads"]
     return section(
         "Signals",
         "Nanoseconds a sample on 10⁶ samples. Each row takes the fastest of eight solvers from "
         "condat-tv, TVDCondat2013 and proxTV that reaches the same objective. Our time includes "
         "checking the input and proving the answer, which no peer does. The target is to be at "
-        "least as fast on every row.",
-        table(["Signal", "λ", "Fastest peer", "Peer", "One thread", "All threads", "Ratio"], rows),
+        "least as fast on every row, one thread against one thread.",
+        table([*header, "Ratio on one thread", "On all"], rows),
     )

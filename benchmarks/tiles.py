@@ -1,6 +1,6 @@
-"""A float32 volume of 1 GiB under `--memory 512M`, against the same run in memory.
+"""A float32 volume of 1 GiB under `--memory 512M` and in memory, and the memory of a large JPEG.
 
-It needs about 12 GiB of memory, and 12 GiB of disk in TMPDIR, which must not itself be in memory.
+It needs about 6 GiB of memory, and 12 GiB of disk in TMPDIR, which must not itself be in memory.
 """
 
 import json
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from PIL import Image
+from skimage import data
 
 from benchmarks.measuring import duration, section, table, verdict
 
@@ -35,12 +36,14 @@ def run(slices: int = 1024, memory: int = 512) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         _write_volume(folder / "in.npy", slices)
-        tiled = _denoise(folder, "tiled.npy", f"{memory}M")
-        whole = _denoise(folder, "whole.npy", "1024G")
+        tiled = _denoise(folder / "in.npy", "tiled.npy", f"{memory}M")
+        whole = _denoise(folder / "in.npy", "whole.npy", "1024G")
         pairs = zip(
             *(np.load(folder / name, "r") for name in ("tiled.npy", "whole.npy")), strict=True
         )
         distance = np.sqrt(np.mean([np.mean((a - b) ** 2, dtype=np.float64) for a, b in pairs]))
+        _write_photograph(folder / "in.jpg")
+        photograph = _denoise(folder / "in.jpg", "out.jpg", "1024G")
     if "tiles" not in tiled or "tiles" in whole:
         raise RuntimeError("the two runs did not take different paths")
 
@@ -48,7 +51,7 @@ def run(slices: int = 1024, memory: int = 512) -> str:
     rows = [
         (
             "Peak resident memory",
-            f"{peak:.0f} MiB (in memory, {whole['peak'] / MIB:.0f} MiB)",
+            f"{peak:.0f} MiB",
             f"at most {1.25 * memory:.0f} MiB",
             verdict(peak <= 1.25 * memory),
         ),
@@ -70,7 +73,21 @@ def run(slices: int = 1024, memory: int = 512) -> str:
         "levels apart, RMS. The system may cache the scratch files, so a machine that is really "
         "short of memory also waits for its disk.",
         table(("Tiled run", "Measured", "Target", "Result"), rows),
+        "Peak resident memory of the whole command in memory, choosing λ.",
+        table(
+            ("Input", "Peak", "Time", "Target"),
+            [
+                _peak_row("That volume", whole, 6),
+                _peak_row("A 25-megapixel colour JPEG", photograph, 1.5),
+            ],
+        ),
     )
+
+
+def _peak_row(name: str, run: dict[str, Any], gigabytes: float) -> list[str]:
+    peak = run["peak"] / 1e9
+    goal = f"{gigabytes} GB: {verdict(peak <= gigabytes)}"
+    return [name, f"{peak:.2f} GB", duration(run["wall"]), goal]
 
 
 def _write_volume(path: Path, slices: int) -> None:
@@ -87,9 +104,18 @@ def _write_volume(path: Path, slices: int) -> None:
             stream.write(plane.astype("<f4").tobytes())
 
 
-def _denoise(folder: Path, output: str, memory: str) -> dict[str, Any]:
+def _write_photograph(path: Path) -> None:
+    """25 megapixels, with noise that grows with the level, as a camera's does."""
+    clean = data.coffee()
+    shot = np.random.default_rng(0).normal(clean, 1 + np.sqrt(clean / 2, dtype=np.float32))
+    pixels = np.tile(shot.round().clip(0, 255).astype(np.uint8), (11, 11, 1))
+    Image.fromarray(pixels[:4096, :6144]).save(path, quality=95)
+
+
+def _denoise(source: Path, output: str, memory: str) -> dict[str, Any]:
+    folder = source.parent
     report = folder / "report.jsonl"
-    words = [folder / "in.npy", "-o", folder / output, "--memory", memory, "--report", report]
+    words = [source, "-o", folder / output, "--memory", memory, "--report", report]
     command = [sys.executable, "-c", MEASURED, "denoise", *map(str, words), "--quiet"]
     started = perf_counter()
     peak = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
