@@ -28,7 +28,7 @@ from tvcli.model.result import Result
 from tvcli.model.wild import find_bulk
 from tvcli.tuning.tuner import Tuning
 
-_SAMPLES_PER_PROOF = 1 << 20
+_SAMPLES_PER_PROOF = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
