@@ -24,7 +24,7 @@ MAX_GRID_POINTS = 1000
 
 _KEPT_BYTES = 1 << 28
 # Iterations grow with λ. They are counted, not timed, so that the table is the same everywhere.
-_USUAL_UPDATES, _LEAST_ITERATIONS = 2 * 10**10, 10_000
+_USUAL_UPDATES, _LEAST_ITERATIONS = 16 * 10**9, 8_000
 
 
 def grid_points(grid: Grid | None, low: float, high: float, per_decade: int) -> Array:

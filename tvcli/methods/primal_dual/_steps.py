@@ -94,11 +94,12 @@ class AcceleratedSteps(Steps):
 
     def _count(self) -> int:
         done, gap = self._checks[-1]
-        order = 2.5
+        order = 2.8
         if len(self._checks) > 1 and math.isfinite(self._checks[-2][1]):
             before, gap_before = self._checks[-2]
             order = min(max(math.log(gap_before / gap) / math.log(done / before), 2), 4)
-        growth = min(0.97 * (gap / self._tol) ** (1 / order), 3 if done < 1000 else 1.5)
+        most = 4 if done < 50 else 3 if done < 1000 else 1.5
+        growth = min(0.97 * (gap / self._tol) ** (1 / order), most)
         return max(math.ceil(done * (growth - 1)), 4, done // 16)
 
     def _taus(self, count: int) -> Array:
