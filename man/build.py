@@ -27,10 +27,13 @@ For data f, tvcli finds the u that minimises
 \b
     F(Ku − f) + λ Σ φ(|∇u|)
 
-F is half the weighted sum of squares (l2) or the weighted sum of absolute values (l1), and a
-missing sample has weight 0. K is the identity, or the blur. ∇ takes forward differences, zero at
-the far edge. φ(t) is t, unless --beta, --huber or --p changes it. A larger λ is smoother. With l2,
-λ is in the data's own units; with l1, a signal's feature s samples wide goes at λ = s/2.
+The first term keeps u near the data. F is half the weighted sum of squares (l2) or the weighted
+sum of absolute values (l1), and a missing sample has weight 0. K is the blur, if there is one.
+
+The second term adds up the sizes |∇u| of the steps from each sample to the next. φ leaves a size
+as it is, unless --beta, --huber or --p reshapes it; --penalty measures bends or likenesses in
+place of steps. A larger λ is smoother. With l2, λ is in the data's own units; with l1, a signal's
+feature s samples wide goes at λ = s/2.
 
 The gap is (E(u) − D(p)) / E(u), where E is the objective and D its dual at a feasible point p.
 It proves how far E can be above its minimum, and --tol bounds it. There is no gap with --p below

@@ -52,7 +52,9 @@ def test_a_line_stays_straight_at_uneven_times(cli, kind):
     series = pd.Series(3 + 0.5 * days, pd.Index(times, name="time"), name="level")
     series.iloc[7] = np.nan
     series.to_csv("in.csv")
-    cli("denoise in.csv --penalty linear -l 1000 --fill --segments s.csv -o out.csv")
+    assert "as if evenly spaced" in cli("denoise in.csv -l 1").stderr
+    run = cli("denoise in.csv --penalty linear -l 1000 --fill --segments s.csv -o out.csv")
+    assert "evenly" not in run.stderr
     assert pd.read_csv("out.csv")["level"].to_numpy() == pytest.approx(3 + 0.5 * days)
     table = pd.read_csv("s.csv")
     assert list(table)[-4:] == ["start_time", "end_time", "slope", "std"]

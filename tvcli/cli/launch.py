@@ -38,16 +38,16 @@ def launch(command: Command, flags: Mapping[str, Any]) -> NoReturn:
 
 def job_from(command: Command, flags: Mapping[str, Any]) -> Job:
     """Without its input."""
-    targets = _gathered(Targets, flags)
+    targets, request = _gathered(Targets, flags), _gathered(Request, flags)
     recipe = {**flags, "settings": dict(flags["settings"]), "history": bool(targets.history)}
     is_unnamed = not (targets.output or flags["out_dir"])
     return Job(
         command,
         targets=targets,
-        reading=_gathered(ReadOptions, flags),
+        reading=_gathered(ReadOptions, {**flags, "uses_times": request.penalty != "tv"}),
         writing=_gathered(WriteOptions, flags),
         model=_gathered(Model, flags),
-        request=_gathered(Request, flags),
+        request=request,
         recipe=_gathered(Recipe, recipe),
         points=_gathered(Points, flags),
         race=_gathered(Race, flags),

@@ -31,6 +31,8 @@ class ReadOptions:
     """Pixels of an image, over all its pages."""
     max_line_length: int = 2**28
     """In bytes; one row may hold a whole signal."""
+    uses_times: bool = False
+    """No flag: whether the model allows for uneven times."""
 
 
 @dataclass(frozen=True)
@@ -39,3 +41,5 @@ class WriteOptions:
     keep_format: bool = False
     dtype: str | None = None
     digits: int | None = None
+    lambdas: tuple[float, ...] = ()
+    """No flag: those of the solves, for the formats that record what was done."""

@@ -91,7 +91,7 @@ class StoredSlices:
                     by_part = dict(zip(document.parts, solutions, strict=True))
                     for group in document.groups():
                         canvas.paint({part: by_part[part] for part in group})
-                    canvas.publish()
+                    canvas.publish(options)
 
     def _unpack(self, slices: Sequence[Picture], lost: list[str]) -> None:
         first = slices[0].pages

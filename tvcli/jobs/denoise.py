@@ -17,6 +17,7 @@ from tvcli.jobs.outputs.main_output import (
     is_only_drawn,
     needs_output,
     with_plot_in_place,
+    writing_for,
 )
 from tvcli.jobs.outputs.segments import check_has_segments, write_segments
 from tvcli.jobs.outputs.summary import describe_family, staircase_hints
@@ -120,4 +121,4 @@ def _write(
         else part.values.astype(np.float64)
         for part in document.parts
     ]
-    write_document(document, targets.output, solutions, job.writing)
+    write_document(document, targets.output, solutions, writing_for(job, results.values()))

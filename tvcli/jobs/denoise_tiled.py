@@ -25,7 +25,7 @@ from tvcli.files.stores.store import Store
 from tvcli.files.stores.stored_document import Canvas, Solution, StoredDocument
 from tvcli.jobs.job import Job, Outcome, Progress
 from tvcli.jobs.memory_needs import part_bytes
-from tvcli.jobs.outputs.main_output import check_main_output, with_plot_in_place
+from tvcli.jobs.outputs.main_output import check_main_output, with_plot_in_place, writing_for
 from tvcli.jobs.outputs.summary import describe_family
 from tvcli.jobs.outputs.tables import check_tables, write_history
 from tvcli.jobs.solving import families_of, in_gamut, is_withheld, shared_tuning, warn_of_blank
@@ -84,7 +84,7 @@ def denoise_store(
         if job.targets.history:
             write_history(job.targets.history, {part: [result] for part, result in results.items()})
         if not is_withheld(job, (result.converged for result in results.values())):
-            canvas.publish()
+            canvas.publish(writing_for(job, results.values()))
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -68,12 +68,15 @@ def bytes_needed(job: Job, found: "Store | Indivisible") -> int:
         return file_bytes(page * found.pages, found.itemsize, page, solving)
 
     from tvcli.files.images.layout import select_parts
+    from tvcli.files.images.scaling import type_in_units
 
     pages = found.picture.pages
     parts = select_parts(pages, job.reading.stack)
     solving = max(part_bytes(job, part.grid, part.channels) for part in parts)
     sizes = [math.prod(page.pixels.shape) for page in pages]
-    return file_bytes(sum(sizes), max(page.pixels.itemsize for page in pages), max(sizes), solving)
+    scaled = (n * type_in_units(p).itemsize for n, p in zip(sizes, pages, strict=True) if p.scale)
+    itemsize = max(page.pixels.itemsize for page in pages)
+    return file_bytes(sum(sizes), itemsize, max(sizes), solving) + sum(scaled)
 
 
 def jobs_that_fit(jobs: Sequence[Job]) -> int:

@@ -31,6 +31,8 @@ class Panel:
     groups: Sequence[tuple[str, int]] = ()
     """The names and lengths of signals that are laid end to end."""
     noise: Noise | None = None
+    is_flat: bool = True
+    """Whether a signal's pieces are level, and not sloped or curved."""
 
     @property
     def shows_noise(self) -> bool:
@@ -44,6 +46,7 @@ def end_to_end(title: str, axis_name: str, groups: Mapping[Any, Panel]) -> Panel
         np.concatenate(before),
         np.concatenate(after),
         axis_name=axis_name,
+        is_flat=all(panel.is_flat for panel in groups.values()),
         groups=list(zip(map(str, groups), map(len, before), strict=True)),
     )
 
@@ -79,14 +82,14 @@ def _draw_signal(row: SubFigure, panel: Panel) -> None:
         panel.after,
         color=style.RESULT,
         lw=1.4,
-        drawstyle="steps-mid",
+        drawstyle="steps-mid" if panel.is_flat else "default",
         label="after",
     )
     top.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, borderaxespad=0)
     style.draw_signal(
         bottom, panel.positions, panel.before - panel.after, color=style.ACCENT, lw=0.6
     )
-    bottom.set(ylabel="residual", xlabel=style.literal(panel.axis_name))
+    bottom.set(ylabel="removed", xlabel=style.literal(panel.axis_name))
     bottom.margins(x=0.01)
     if panel.groups:
         _mark_groups(top, bottom, panel.groups)
@@ -111,15 +114,15 @@ def _draw_picture(row: SubFigure, panel: Panel) -> None:
     style.draw_picture(left, panel.before, limits, panel.color)
     style.draw_picture(middle, panel.after, limits, panel.color)
     before, after = (style.middle_slice(side, panel.color) for side in (panel.before, panel.after))
-    residual = np.nan_to_num(before - after)
-    residual = residual.mean(axis=-1) if panel.color else residual
-    reach = float(np.percentile(np.abs(residual), 99.5)) or 1.0
+    removed = np.nan_to_num(before - after)
+    removed = removed.mean(axis=-1) if panel.color else removed
+    reach = float(np.percentile(np.abs(removed), 99.5)) or 1.0
     # Blending red and blue would give a colour that is not on the bar.
-    picture = right.imshow(residual, "RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
+    picture = right.imshow(removed, "RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest")
     right.set_axis_off()
     row.colorbar(picture, ax=right, shrink=0.8, aspect=30)
     where = " (middle slice)" if before.ndim < panel.before.ndim else ""
-    for axes, name in zip((left, middle, right), ("before", "after", "residual"), strict=True):
+    for axes, name in zip((left, middle, right), ("before", "after", "removed"), strict=True):
         axes.set_title(name + where)
 
 

@@ -72,7 +72,8 @@ def test_science_is_solved_and_all_else_is_left_alone(cli):
             assert fits.HDUDiff(before[index], after[index]).identical
         for index in (1, 6):
             np.testing.assert_allclose(after[index].data, solved(before[index].data, 5), atol=0.05)
-            assert "tvcli" in str(after[index].header["HISTORY"])
+            history = str(after[index].header["HISTORY"])
+            assert "tvcli" in history and history.endswith("lambda 5")
         assert WCS(after[1].header).wcs.compare(WCS(before[1].header).wcs)
         assert after[1].header["DATAMAX"] == pytest.approx(after[1].data.max())
     cli("denoise in.fits -o out.fits --lambda 5 --dataset err --report r.json")

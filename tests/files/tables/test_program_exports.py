@@ -136,7 +136,7 @@ def test_padded_thousands_beside_hundreds():
 
 def test_a_column_without_commas_keeps_its_points(tmp_path):
     document, _ = read("firmware;load;v\n1.200;1.200;1,5\n1.200;1.200,5;2,5\n", column=("v",))
-    with pytest.warns(match="--keep-format"):
+    with pytest.warns(match="keep.format"):
         document.write(str(tmp_path / "out.csv"), [np.array([2.0, 2.0])], WriteOptions())
     assert (tmp_path / "out.csv").read_text().split()[1:] == ["1.200,1200,2.0", "1.200,1200.5,2.0"]
 

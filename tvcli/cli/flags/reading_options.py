@@ -66,8 +66,8 @@ reading = together(
         Section.IMAGES,
         "--dataset",
         metavar="PATH",
-        help="The array to work on in an HDF5 or NeXus file, or a Zarr group. By default, the one "
-        "that the file names as its main one, or its only image.",
+        help="The array to work on in an HDF5 or NeXus file or a Zarr group, or the HDU of a FITS "
+        "file. By default, those that the file marks as its data, or its only image.",
     ),
     option(
         Section.IMAGES,

@@ -214,7 +214,7 @@ FORMATS = (
         "zarr_arrays",
         is_container=True,
         marks_missing=True,
-        needs=("zarr", "cluster"),
+        needs=("zarr", "science"),
         **_ARRAY,
     ),
     # Last, since its pattern is the weakest.

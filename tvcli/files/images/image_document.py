@@ -146,6 +146,7 @@ class ImageDocument:
     ) -> None:
         """Tell what the painted pages and the format have lost, and write them."""
         wanted, picture = painter.wanted, replace(self._picture, pages=pages)
+        picture = replace(picture, note=picture.note + _strength_in_ascii(options.lambdas))
         given = {
             "--append": options.append,
             "--keep-format": options.keep_format,
@@ -263,3 +264,10 @@ def _cut(signal: Picture, wanted: slice | None) -> tuple[Picture, range]:
         raise InputError(f"--rows selects none of its {length:,} samples")
     shape = tuple(len(rows) if size == length else size for size in signal.shape or ())
     return replace(signal, pages=[page.cut((slice(None), wanted))], shape=shape), rows
+
+
+def _strength_in_ascii(lambdas: Sequence[float]) -> str:
+    if not lambdas:
+        return ""
+    low, high = f"{min(lambdas):.4g}", f"{max(lambdas):.4g}"
+    return f", lambda {low}" + f" to {high}" * (high != low)

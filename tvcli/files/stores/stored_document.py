@@ -114,9 +114,9 @@ class Canvas:
     ) -> None:
         pieces = document.pieces_for(target)
         held = (
-            _Results(pieces, document, target, options, path)
+            _Results(pieces, document, target, path)
             if pieces
-            else _Pages(document, target, options, path)
+            else _Pages(document, target, options.dtype, path)
         )
         self.nbytes, self.paint, self.publish = held.nbytes, held.paint, held.publish
 
@@ -129,10 +129,9 @@ class _Results:
         pieces: Pieces,
         document: StoredDocument,
         target: str,
-        options: WriteOptions,
         path: str,
     ) -> None:
-        self._pieces, self._target, self._options = pieces, target, options
+        self._pieces, self._target = pieces, target
         self._arrays: dict[Part, DiskArray] = {}
         self.nbytes = 0
         for part, selection in document._selection_of.items():
@@ -146,28 +145,26 @@ class _Results:
             for window in slabs(whole(grid), math.ceil(SLAB_SAMPLES / channels)):
                 self._arrays[part][slice(0, channels), *window] = solution(window)
 
-    def publish(self) -> None:
-        self._pieces.write(self._target, list(self._arrays.values()), self._options)
+    def publish(self, options: WriteOptions) -> None:
+        self._pieces.write(self._target, list(self._arrays.values()), options)
 
 
 class _Pages:
     """Painted pixels, page after page."""
 
-    def __init__(
-        self, document: StoredDocument, target: str, options: WriteOptions, path: str
-    ) -> None:
-        self._document, self._target, self._options, self._path = document, target, options, path
+    def __init__(self, document: StoredDocument, target: str, dtype: str | None, path: str) -> None:
+        self._document, self._target, self._path = document, target, path
         self._pages = document._picture.pages
         self._painter = document._painter(target)
         wanted, is_same = self._painter.wanted, self._painter.is_same_format
-        self._depths = [choose_depth(page, wanted, is_same, options.dtype) for page in self._pages]
+        self._depths = [choose_depth(page, wanted, is_same, dtype) for page in self._pages]
         self._planes: dict[int, DiskArray] = {}
         self._painted: dict[int, Page] = {}
         self.nbytes = 0
         # Masks come last, so that the pictures are one array.
         for index in sorted(range(len(self._pages)), key=lambda at: not self._pages[at].channels):
-            shape, dtype = self._pages[index].pixels.shape, self._depths[index][0]
-            self._planes[index] = DiskArray(path, (1, *shape), dtype, self.nbytes)
+            shape, stored = self._pages[index].pixels.shape, self._depths[index][0]
+            self._planes[index] = DiskArray(path, (1, *shape), stored, self.nbytes)
             self.nbytes += self._planes[index].nbytes
 
     def paint(self, solutions: dict[Part, Solution]) -> None:
@@ -181,11 +178,11 @@ class _Pages:
         for z, index in enumerate(indices):
             self._paint_page(index, bands, (slice(z, z + 1),) if len(indices) > 1 else ())
 
-    def publish(self) -> None:
+    def publish(self, options: WriteOptions) -> None:
         for index in set(range(len(self._pages))) - self._painted.keys():
             self._paint_page(index, [], ())  # a page with no part, such as a mask
         pages = [self._painted[index] for index in range(len(self._pages))]
-        self._document._publish(pages, self._painter, self._target, self._options)
+        self._document._publish(pages, self._painter, self._target, options)
 
     def _paint_page(self, index: int, bands: Sequence[tuple[slice, Solution]], z: Window) -> None:
         page, plane = self._pages[index], self._planes[index]

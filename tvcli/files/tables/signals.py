@@ -17,7 +17,7 @@ from tvcli.files.tables.choose.groups import (
     warn_of_groups,
     warn_of_settings,
 )
-from tvcli.files.tables.choose.time_axis import Times
+from tvcli.files.tables.choose.time_axis import UNEVEN, Times
 from tvcli.files.tables.read.decoding import Encoding, check_cell_count, read_text
 from tvcli.files.tables.read.delimiter import find_delimiter
 from tvcli.files.tables.read.table import Table, shown
@@ -152,7 +152,9 @@ def _axes(times: Times, groups: Groups, is_explained: bool) -> dict[str | None, 
     flawed: dict[str, list[tuple[str | None, int]]] = {}
     for group, members in groups.items():
         axes[group], flaw = times.axis(members)
-        if flaw is not None and not is_explained:
+        if flaw is None or is_explained:
+            continue
+        if not (flaw[0] == UNEVEN and table.options.uses_times):
             flawed.setdefault(flaw[0], []).append((group, flaw[1]))
     for fault, ((group, row), *others) in flawed.items():
         where = "" if group is None else f" in group {shown(group)}"

@@ -31,6 +31,7 @@ def write_before_and_after(
             after=after,
             color=part.color,
             noise=tunings[part].noise,
+            is_flat=result.penalty == "tv",
             positions=part.rows if part.time is None else part.time.positions,
             axis_name="sample" if part.time is None else part.time.name,
         )

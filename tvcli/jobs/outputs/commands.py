@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from tvcli.files import folders
 from tvcli.files.options import STANDARD_STREAM
+from tvcli.files.series import series_at
 from tvcli.jobs.job import Job
 
 _STRENGTHS = {"--lambda", "--strength", "--scale", "--n-segments"}
@@ -31,7 +32,7 @@ def command_for(job: Job, strength: Sequence[str], needs_output: bool) -> str:
     inputs, given = (job.given_inputs, job.given_flags) if isinstance(job, PlotJob) else ((), {})
     flags = {name: words for name, words in given.items() if name not in _STRENGTHS | _NOT_REPEATED}
     # A shared λ and a volume of slices depend on all the inputs.
-    if inputs and (job.tunings or job.slices):
+    if inputs and (job.tunings or job.slices or series_at(job.input, job.reading)):
         if not flags.keys() & {"--output", "--out-dir"} and (needs_output or len(inputs) > 1):
             flags["--out-dir"] = ["--out-dir", "denoised"]
     else:

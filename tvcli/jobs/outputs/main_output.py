@@ -1,12 +1,16 @@
 """Whether `denoise` writes its result, or only draws it."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from tvcli.errors import UsageError
 from tvcli.files.document import Document
 from tvcli.files.formats import changes_kind, check_target
+from tvcli.files.options import WriteOptions
 from tvcli.jobs.job import Job
 from tvcli.jobs.outputs.commands import PlotJob
+from tvcli.model.result import Result
 
 
 def with_plot_in_place(job: Job) -> Job:
@@ -36,3 +40,8 @@ def check_main_output(job: Job, document: Document) -> None:
 
 def _is_in_batch_of_plots(job: Job) -> bool:
     return isinstance(job, PlotJob) and job.plot_is_output
+
+
+def writing_for(job: Job, results: Iterable[Result]) -> WriteOptions:
+    lambdas = tuple(result.lam for result in results if not math.isnan(result.lam))
+    return replace(job.writing, lambdas=lambdas)

@@ -21,7 +21,7 @@ from tvcli.methods import registry
 PLACEHOLDER = "{name}"
 
 # `--save-dir` gets TIFF instead, since these would add a loss of their own.
-_LOSSY_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".gif")
+_LOSSY_SUFFIXES = (".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".avif")
 
 
 @dataclass(frozen=True)

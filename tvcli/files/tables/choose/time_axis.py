@@ -42,6 +42,9 @@ class Labels(Sequence[str]):
         return texts if isinstance(index, slice) else texts[0]
 
 
+UNEVEN = "unevenly spaced"
+
+
 class Times:
     """The times of some rows, from which each group takes its axis."""
 
@@ -98,7 +101,7 @@ class Times:
         if rises.any() and falls.any():
             against = falls if rises.sum() >= falls.sum() else rises
             return axis, ("not sorted", int(rows[against.argmax() + 1]))
-        return axis, ("unevenly spaced", int(rows[odd]))
+        return axis, (UNEVEN, int(rows[odd]))
 
 
 def holds_moments(table: Table, column: int) -> bool:

@@ -35,7 +35,7 @@ _FOREIGN = {
     b"BZh91AY": "compressed with bzip2; unpack it first",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
-    b"SIMPLE  =  ": "a FITS file; export the image as TIFF or .npy",
+    b"SIMPLE  =  ": "a FITS file, packed in a way that is not read; unpack it first",
     b"\0\0\0\x0cjP  ": "a JPEG 2000 image; convert it to TIFF or PNG",
 }
 _CONTROLS = bytes([*range(1, 9), *range(14, 26), 28, 29, 30])
