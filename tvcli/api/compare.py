@@ -89,7 +89,8 @@ def compare(
     judge = None if truth is None else _Judge(truth, data_range, posed, data.shape)
 
     may_weigh = all(Feature.WEIGHTS in each.accepts for each in lineup)
-    tuning = tune([InMemory.of(posed.problem)], request, options, progress, may_weigh)
+    unhurried = replace(options, timeout=None)  # that is for each method
+    tuning = tune([InMemory.of(posed.problem)], request, unhurried, progress, may_weigh)
     asked = tuning.applied_to(posed.problem)
     plain = unsmoothed(asked)
     seconds = options.timeout or _SHARED_SECONDS / len(lineup)
@@ -108,7 +109,8 @@ def compare(
 
     def restored(result: Result) -> Result:
         values = posed.restore(result.values, result.lam)
-        return replace(result, values=values, sigma=tuning.sigma, noise=tuning.record)
+        known = replace(result, sigma=tuning.sigma, noise=tuning.record, edges=tuning.edges)
+        return replace(known, values=values)
 
     def row(done: int, trial: Trial) -> Run:
         try:

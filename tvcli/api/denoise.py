@@ -58,7 +58,7 @@ def denoise(
         lam: Larger is smoother; for `l2` it is in the data's units. "auto" applies `rule` to the
             noise level `sigma`, which is estimated unless given.
         noise: "auto" measures how the noise depends on the level and how it is correlated;
-            "poisson" and "white" assume. It is "white" if `lam`, `sigma` or `blur` is given.
+            "poisson" and "white" assume. It is "white" if `lam` or `sigma` is given.
         strength: Multiplies the automatic λ.
         scale: In place of `lam`: remove features up to this many samples wide, with `l1`.
         n_segments: In place of `lam`: leave a signal with this many segments.
@@ -71,13 +71,14 @@ def denoise(
         method: A name that `tvcli methods` lists; `settings` holds its own options.
         tol: The bound on the relative duality gap. A result that misses it, within `max_iter`
             iterations and `timeout` seconds, has `converged` false and draws a TvcliWarning.
+            `timeout` includes the search for λ.
         threads: The most to use; by default, the usable cores. It never changes the result.
         history: Keep a row for each check of the iterate, in `Result.history`. Its errors are
             measured from a tight solution, which takes extra time to find.
         progress: Called now and then with the share of the work done, from 0 to 1.
-        **model: `fidelity`, `tv`, `beta`, `huber`, `p`, `boundary`, `blur`, `weights`, `spacing`
-            and `color`, as the flags of those names; `channel_axis` for colour; `times` for a
-            signal's sloped pieces, by default the index of a pandas object.
+        **model: `fidelity`, `tv`, `beta`, `huber`, `p`, `boundary`, `blur`, `edges`, `weights`,
+            `spacing` and `color`, as the flags of those names; `channel_axis` for colour;
+            `times` for a signal's sloped pieces, by default the index of a pandas object.
 
     Raises:
         UsageError: The options are wrong.
@@ -155,6 +156,8 @@ def solve_tuned(
         if progress is not None:
             progress(share_done(checkpoint.certificate.error, tol))
 
+    if options.timeout is not None:
+        options = replace(options, timeout=max(options.timeout - tuning.seconds, 1e-9))
     result, last = solve(problem, solver, options, observe)
     pieces = last.pieces
     del last  # its arrays are large

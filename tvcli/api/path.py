@@ -19,9 +19,10 @@ from tvcli.methods.protocol import Options
 from tvcli.methods.recipe import Recipe
 from tvcli.methods.shared.traces import NEVER, Trace
 from tvcli.model.arguments import count, number
+from tvcli.model.margins import widened
 from tvcli.model.posing import ModelKeywords, Posed, pose
 from tvcli.model.problem import Array, Problem
-from tvcli.model.terms import DEFAULT_TOL, NoiseModel, Rule, Status
+from tvcli.model.terms import DEFAULT_TOL, Edges, NoiseModel, Rule, Status
 from tvcli.tuning.request import Request
 from tvcli.tuning.sampling import InMemory
 from tvcli.tuning.scale import lambda_for_scale
@@ -52,6 +53,8 @@ class Path:
     """If `sampled`, that of the worst solve, like `gap` and `residual`."""
     gap: float | None = None
     residual: float | None = None
+    edges: Edges | None = None
+    """With blur, "mirror" or "open"."""
     iterations: int
     seconds: float
     posed: Posed
@@ -95,7 +98,10 @@ class Path:
     def terms_at(self, lam: float) -> tuple[float, float]:
         """The misfit and TV of the solution at any λ."""
         values = self._source.at(number("λ", lam, zero_allowed=True))
-        return misfit_and_tv(self.posed.problem, values)
+        solved = (
+            self._source.problem if isinstance(self._source, SampledPath) else self.posed.problem
+        )
+        return misfit_and_tv(solved, values)
 
     def bands(self, lambdas: Iterable[float]) -> list[Array]:
         """What goes between 0 and the least λ, and so on up, and last what remains.
@@ -180,8 +186,12 @@ def path(
     posed = pose(array, **model).detached()
     request = Request(sigma=sigma, rule=rule, noise=noise, strength=strength)
     choose = partial(tune, [InMemory.of(posed.problem)], request, options, may_weigh=False)
-    if request != Request():  # so that a mistake in it is refused before the work
-        choose = partial(replace, choose())
+    # A mistake in the request is refused before the work.
+    if request != Request() or posed.problem.edges == "auto":
+        tuning = choose()
+        choose = partial(replace, tuning)
+        if posed.problem.edges == "auto":
+            posed = replace(posed, problem=replace(posed.problem, edges=tuning.edges))
     solver = choose_method(posed.problem, method, grid)
     if grid is None and solver.traces_path:
         return replace(traced(posed, solver, options), _choose=choose)
@@ -223,7 +233,11 @@ def swept(
     progress: Callable[[float], None] | None,
 ) -> Path:
     started = perf_counter()
-    sweep = SampledPath(posed.problem, method.name, options)
+    problem = posed.problem
+    edges = None if problem.blur is None else problem.edges or "mirror"  # each λ is given
+    if edges == "auto":
+        edges = tune([InMemory.of(problem)], Request(), options).edges
+    sweep = SampledPath(widened(problem) if edges == "open" else problem, method.name, options)
     sweep.run(lambdas, open_ended, progress or (lambda share: None))
     lambdas, segments, tv, misfit = np.array(sweep.rows).T
     return Path(
@@ -235,6 +249,7 @@ def swept(
         status=Status.LOCAL if posed.problem.p < 1 else sweep.worst.status,
         gap=sweep.worst.gap,
         residual=sweep.worst.residual,
+        edges=edges,
         iterations=sum(result.iterations for result in sweep.results),
         seconds=perf_counter() - started,
         posed=posed,

@@ -61,6 +61,9 @@ def run(job: Job, progress: Progress) -> Outcome:
     outcome = Outcome()
     for part in parts:
         shared = shared_tuning(job, part, parts)
+        model = job.model_keywords(part)
+        if shared:
+            model["edges"] = shared.edges
         comparisons[part] = comparison = compare(
             part.values,
             truth=truths.get(part),
@@ -70,7 +73,7 @@ def run(job: Job, progress: Progress) -> Outcome:
             seed=job.race.seed,
             data_range=job.race.data_range,
             **job.recipe.effort(),
-            **job.model_keywords(part),
+            **model,
             progress=lambda share: progress((len(comparisons) + share) / len(parts)),
         )
         outcome.summaries += _describe(job, part, comparison)

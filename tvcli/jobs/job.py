@@ -127,7 +127,7 @@ class Job:
         }
         for key in (
             *("method", "lambda", "sigma", "beta", "objective", "gap", "residual", "rms_error"),
-            *("status", "converged", "iterations", "seconds", "noise", "penalty"),
+            *("status", "converged", "iterations", "seconds", "noise", "penalty", "edges"),
         ):
             line[key] = getattr(result, "lam" if key == "lambda" else key, None)
         return line | {"penalty": line["penalty"] or "tv"} | known

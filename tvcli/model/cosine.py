@@ -10,9 +10,10 @@ _SAMPLES_PER_THREAD = 30_000  # with fewer, waking a thread costs more than it s
 _LITTLE_SLACK, _MOST_SLACK = 20, 128
 
 
-def transform(values: Array, ndim: int, threads: int = 1) -> Array:
+def transform(values: Array, ndim: int, threads: int = 1, overwrite: bool = False) -> Array:
     """The orthonormal DCT-II along the last `ndim` axes."""
-    return fft.dctn(values, axes=range(-ndim, 0), norm="ortho", workers=workers(values, threads))
+    axes, count = range(-ndim, 0), workers(values, threads)
+    return fft.dctn(values, axes=axes, norm="ortho", overwrite_x=overwrite, workers=count)
 
 
 def inverse(spectrum: Array, ndim: int, threads: int = 1) -> Array:

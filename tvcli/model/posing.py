@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from tvcli.errors import InputError, UsageError
 from tvcli.kernels.grids import MAX_CHANNELS
 from tvcli.model.arguments import LARGEST, number, one_of
+from tvcli.model.margins import trimmed
 from tvcli.model.problem import Array, Floats, Problem
 from tvcli.model.terms import Boundary, Color, Edges, Fidelity, Norm
 from tvcli.model.times import as_positions
@@ -65,6 +66,7 @@ class Posed:
 
     def restore(self, values: Array, lam: float | None = None, fill: bool = False) -> Array:
         """A solution in the input's shape and colours; unless filled, NaN where that was NaN."""
+        values = trimmed(self.problem, values)
         if self.rgb is not None:
             values = self._turned_back(values, self.rgb)
         if self.given is not None:
@@ -149,6 +151,8 @@ def pose(
     color = _color(color, channels, fidelity, sample_weights)
     is_opponent = color == "opponent"
     steps = relative_spacing(spacing, len(grid))
+    if edges and blur is None:
+        raise UsageError("--edges says what was blurred into the frame, so it needs --blur")
     if blur is not None:
         from tvcli.model.blur import parse_blur
 
@@ -166,6 +170,7 @@ def pose(
         p=float(p or 1),
         boundary=boundary,
         blur=None if blur is None else parse_blur(blur, steps),
+        edges=edges,
         positions=None if times is None else as_positions(times, grid),
         coupled=color != "separate",
         channel_gains=(1.0, *[CHROMINANCE_GAIN if is_opponent else 1.0] * (channels - 1)),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.model.terms import Boundary, Feature, Fidelity, Norm, Penalty
+from tvcli.model.terms import Boundary, Edges, Feature, Fidelity, Norm, Penalty
 
 if TYPE_CHECKING:
     from tvcli.model.blur import Blur
@@ -43,6 +43,8 @@ class Problem:
     p: float = 1.0
     boundary: Boundary = "free"
     blur: Blur | None = None
+    edges: Edges | None = None
+    """As they were asked for. The tuner decides, and margins.py poses open ones."""
     coupled: bool = True
     """Whether the channels share one gradient norm."""
     channel_gains: tuple[float, ...] = (1.0,)

@@ -9,7 +9,7 @@ from tvcli.errors import UsageError
 from tvcli.model.labelled import Labels, Signal
 from tvcli.model.problem import Array
 from tvcli.model.segments import Pieces
-from tvcli.model.terms import Penalty, Status
+from tvcli.model.terms import Edges, Penalty, Status
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -26,6 +26,8 @@ class Result:
     beta: float | None = None
     """The smoothing of the problem that was solved, given or by the method's default."""
     penalty: Penalty = "tv"
+    edges: Edges | None = None
+    """With blur, "mirror" or "open"."""
     method: str
     status: Status
     objective: float

@@ -8,12 +8,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from tvcli.errors import warn
 from tvcli.model.flat import flat_values
-from tvcli.model.operators import gradient, magnitude
+from tvcli.model.operators import gradient, magnitude, norm
 from tvcli.model.problem import Array, Problem
 from tvcli.model.segments import refit_segments, segment_starts
-from tvcli.tuning.trial import Effort, Solver, Trial
+from tvcli.tuning.trial import BriefSolver, Effort, Solver, Trial
 
 _LOWEST, _HIGHEST = -10, 40
 # Stein's formula has 2. That costs several dB once σ is 15% low or the noise is not quite white and
@@ -26,9 +25,10 @@ _LONGEST_LAG = 64
 _PROBE_SIZE = 0.05
 SEARCH_TOL = 2e-3
 _NEGLIGIBLE_RISK = 2e-4  # for each sample, in units of σ²
-# With blur, in units of σ² over the data's mean slope. Sound data get a λ from 0.09 up. Given JPEG
-# noise or too wide a blur, the rules run down to 0.02 or less, where the best λ is 1 to 16.
-_LEAST_SOUND, _CAUTIOUS = 0.04, 6.0
+# With blur, λ in units of σ² over the data's mean slope. For a picture it is 0.5 to 2.5 times the
+# share of white noise's σ that the blur would pass.
+_USUAL_PER_GAIN, _LEAST_PER_GAIN = 1.3, 0.35
+_LEAST_FOR_SIGNALS, _LEAST_FOR_SHARP = 0.04, 0.12
 
 
 def sure_by_segments(trials: Sequence[Trial], effort: Effort) -> float:
@@ -58,9 +58,13 @@ def fewest_real_steps(trials: Sequence[Trial], effort: Effort) -> float:
 
 
 def sure_by_probing(trials: Sequence[Trial], effort: Effort) -> float:
-    risk = probed_risk(trials, lambda problem: Solver(problem, effort, SEARCH_TOL).at)
-    level = minimise_smooth(risk, first_guess(trials[0]), _lowest_level(trials))
-    return _unless_unsound(2**level, trials)
+    first, guess, lowest = trials[0].given, first_guess(trials[0]), _lowest_level(trials)
+    if first.blur is None or first.ndim == 1:
+        risk = probed_risk(trials, lambda problem: Solver(problem, effort, SEARCH_TOL).at)
+        return 2 ** minimise_smooth(risk, guess, lowest)
+    # With blur the risk has a wide valley, so the steps are twice as long.
+    risk = probed_risk(trials, lambda problem: BriefSolver(problem, effort).at)
+    return 4 ** minimise_smooth(lambda half: risk(2 * half), guess / 2 - 0.2, lowest / 2)
 
 
 def probed_risk(
@@ -87,6 +91,7 @@ def probed_risk(
             response = trial.given.blurred(other(level) - values) / _PROBE_SIZE
             total += trial.squared_residual(values)
             total += cost * trial.given.weighted(probe * response).sum()
+            trial.check_time(level)
         return total / present
 
     return risk
@@ -102,13 +107,14 @@ def discrepancy(trials: Sequence[Trial], effort: Effort) -> float:
     @cache
     def excess(level: float) -> float:
         squares = sum(trial.squared_residual(solver.at(level)) for trial, solver in solvers)
+        trials[0].check_time(level)
         return squares / present - target
 
     low = high = first_guess(trials[0])
     lowest = _lowest_level(trials)
     while excess(low) > 0:
         if low < lowest:
-            return _unless_unsound(2**low, trials)
+            return 2**low
         low, high = low - 1, low
     while excess(high) < 0 and high < _HIGHEST:
         low, high = high, high + 1
@@ -170,6 +176,7 @@ def _least_penalised(
 
     best = -3.0
     for level in range(-2, _HIGHEST):
+        trials[0].check_time(max(best, first_guess(trials[0])))
         best = min(best, level, key=score)
         squares, _, segments = fit(level)
         # The residual only grows from here on.
@@ -195,34 +202,34 @@ def minimise_smooth(risk: Callable[[float], float], guess: float, lowest: float)
     return here - ((here - behind) * left - (here - ahead) * right) / (2 * (left - right))
 
 
-def _mean_slope(trials: Sequence[Trial]) -> float:
-    """At least the noise's own."""
-    problems = [trial.given for trial in trials]
+def mean_slope(problems: Sequence[Problem]) -> float:
     slopes = (magnitude(problem, gradient(problem, problem.data)).mean() for problem in problems)
-    return max(float(sum(slopes)) / len(problems), 1.0)
+    return float(sum(slopes)) / len(problems)
+
+
+def least_sound(problem: Problem) -> float:
+    """With blur, the least λ that sound data gets, in units of σ² over the data's mean slope."""
+    if problem.ndim == 1:
+        return _LEAST_FOR_SIGNALS
+    return min(_LEAST_PER_GAIN * _noise_gain(problem), _LEAST_FOR_SHARP)
+
+
+def _noise_gain(problem: Problem) -> float:
+    return 1.0 if problem.blur is None else norm(problem.blur.kernel)
 
 
 def _lowest_level(trials: Sequence[Trial]) -> float:
     if trials[0].given.blur is None:
         return _LOWEST
-    return max(_LOWEST, math.log2(_LEAST_SOUND / _mean_slope(trials)))
-
-
-def _unless_unsound(lam: float, trials: Sequence[Trial]) -> float:
-    """What the blur cannot explain passes for detail, and undoing that would wreck the result."""
-    if trials[0].given.blur is None or lam > _LEAST_SOUND / (slope := _mean_slope(trials)):
-        return lam
-    warn(
-        "the data is rougher than this blur and white noise explain (too wide a --blur, or JPEG "
-        "compression?), so λ is a cautious guess; check the result, or give --lambda"
-    )
-    return _CAUTIOUS / slope
+    slope = max(mean_slope([trial.given for trial in trials]), 1)
+    return math.log2(0.6 * least_sound(trials[0].given) / slope)
 
 
 def first_guess(trial: Trial) -> float:
     """Where the best λ of ordinary photographs and scans lies; only the cost depends on it."""
     if trial.given.blur is not None:
-        return -3.5
+        slope = max(mean_slope([trial.given]), 1)
+        return math.log2(_USUAL_PER_GAIN * _noise_gain(trial.given) / slope)
     return {1: 0.5, 2: -0.8, 3: -1.3}[trial.given.ndim] + math.log2(trial.noise.channels[0].length)
 
 

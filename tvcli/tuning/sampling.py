@@ -23,7 +23,7 @@ STRIPS: Shapes = {1: (1 << 16,), 2: (32, 512), 3: (16, 32, 64)}
 PATCHES: Shapes = {1: (1 << 11,), 2: (105, 210), 3: (15, 45, 63)}
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_BLURRED_CROP_SIDES = {1: 1 << 16, 2: 256, 3: 48}
+_BLURRED_CROP_SIDES = {1: 1 << 16, 2: 96, 3: 32}
 _MOST_SOURCES, _LEAST_FROM_EACH = 16, 1 << 14
 _MOST_TRIES = 16  # for each crop, where most of the grid is missing
 
@@ -103,7 +103,7 @@ def _crops_of(source: Source, samples: int, shapes: Shapes) -> list[Problem]:
     blur = corner_of(source).blur
     usual = shapes[len(grid)]
     if blur is not None and shapes is STRIPS:
-        usual = tuple(max(_BLURRED_CROP_SIDES[len(grid)], 8 * taps) for taps in blur.kernel.shape)
+        usual = tuple(max(_BLURRED_CROP_SIDES[len(grid)], 4 * taps) for taps in blur.kernel.shape)
     shape = list(map(min, grid, usual))
     if len(grid) == 1:
         shape = [min(shape[0], max(samples, 1024))]

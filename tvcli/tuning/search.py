@@ -8,7 +8,9 @@ from typing import cast
 
 import numpy as np
 
+from tvcli.errors import warn
 from tvcli.methods import registry
+from tvcli.model.margins import widened
 from tvcli.model.problem import Problem
 from tvcli.model.terms import Penalty, Rule
 from tvcli.tuning import rules, sampling
@@ -16,7 +18,7 @@ from tvcli.tuning.noise import Noise
 from tvcli.tuning.picture_risk import PicturePenalty, least_risky
 from tvcli.tuning.sampling import Source
 from tvcli.tuning.trend_risk import least_risky_trend
-from tvcli.tuning.trial import Effort, Trial
+from tvcli.tuning.trial import Effort, OutOfTime, Trial
 from tvcli.tuning.weighting import level_weights, relative_variances, weighted
 from tvcli.tuning.white import flicker
 
@@ -24,6 +26,7 @@ _SIGNAL_SAMPLES = 1 << 18
 # SURE's crops cover this share of an image, within these limits.
 _IMAGE_SHARE, _LEAST_PIXELS, MOST_PIXELS = 0.25, 1 << 15, 1 << 19
 _LEAST_FLICKER = 0.02  # of a picture's pixels; fewer may be thin lines
+_BLURRED_SHARE = 0.125  # with blur, a wide range of λ is almost as good as the best
 _DISCREPANCY_SAMPLES = 1 << 22
 
 
@@ -49,9 +52,8 @@ def search_for(
         )
     else:
         search = rules.sure_by_probing
-        samples = min(max(int(_IMAGE_SHARE * total), _LEAST_PIXELS), MOST_PIXELS)
-        if corner.blur is not None and corner.channels == 1:
-            samples *= 2  # each crop's edge spoils a margin; more channels make up for that too
+        share = _IMAGE_SHARE if corner.blur is None else _BLURRED_SHARE
+        samples = min(max(int(share * total), _LEAST_PIXELS), MOST_PIXELS)
     crops = plain_mosaics(sources, samples)
     if all(crop.span == 0 for crop in crops):
         return penalties[0], 0.0
@@ -71,22 +73,37 @@ def search_for(
         solved = (
             weighted(given, level_weights(variances)) if variances is not None and weighs else given
         )
-        trials.append(Trial(given, solved, noise, variances))
+        trials.append(_opened(Trial(given, solved, noise, variances, effort.deadline)))
     penalty = penalties[0]
-    if list(penalties) == ["tv"]:
-        ratio = search(trials, effort)
-    elif is_exact:
-        penalty, ratio = least_risky_trend(trials, effort, penalties)
-    else:
-        penalty, ratio, _ = least_risky(trials, effort, cast(Sequence[PicturePenalty], penalties))[
-            0
-        ]
+    try:
+        if list(penalties) == ["tv"]:
+            ratio = search(trials, effort)
+        elif is_exact:
+            penalty, ratio = least_risky_trend(trials, effort, penalties)
+        else:
+            offered = cast(Sequence[PicturePenalty], penalties)
+            penalty, ratio, _ = least_risky(trials, effort, offered)[0]
+    except OutOfTime as cut:
+        warn("--timeout cut the search for λ short, so λ is rough; raise it, or give --lambda")
+        ratio = 2**cut.level
     # Rounded, so that a change of units cannot change more than the units.
     return penalty, float(f"{ratio:.4g}") * sigma * math.sqrt(weight)
 
 
 def plain_mosaics(sources: Sequence[Source], samples: int) -> list[Problem]:
     return [replace(crop, beta=0.0, huber=0.0) for crop in sampling.mosaics(sources, samples)]
+
+
+def _opened(trial: Trial) -> Trial:
+    """A crop's surroundings are not its mirror image, and the ringing would pass for detail."""
+    given, variances = trial.given, trial.variances
+    if given.blur is None or not given.blur.opens_quickly(given.grid):
+        return trial
+    if variances is not None:
+        variances = widened(replace(given, data=variances)).data
+    return replace(
+        trial, given=widened(given), weighted=widened(trial.weighted), variances=variances
+    )
 
 
 def _typical_weight(problems: Sequence[Problem]) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ import numpy as np
 from tvcli.errors import UsageError
 from tvcli.methods import registry
 from tvcli.methods.protocol import Options
+from tvcli.model.margins import widened
 from tvcli.model.mixture import is_swamped
 from tvcli.model.problem import Array, Problem
 from tvcli.model.result import Result
-from tvcli.model.terms import Penalty, Steps
+from tvcli.model.terms import Edges, NoiseModel, Penalty, Steps
 from tvcli.tuning import sampling
+from tvcli.tuning.deblurring import measure_blurred, search_blurred
+from tvcli.tuning.edges import needs_open_edges
 from tvcli.tuning.measuring import measure_noise
 from tvcli.tuning.noise import Noise
 from tvcli.tuning.request import Request
@@ -35,6 +39,7 @@ L1_SIGNAL_SCALE = 2
 L1_IMAGE_LAMBDA = 0.7
 
 _EXAMINED = 1 << 24
+_SHARE_OF_TIMEOUT = 0.4  # the rest is for the solve
 _PENALTIES: dict[int, tuple[Penalty, ...]] = {
     1: ("tv", "linear", "quadratic"),
     2: ("tv", "linear", "nonlocal"),
@@ -54,6 +59,10 @@ class Tuning:
     penalty: Penalty = "tv"
     steps: Steps | None = None
     """If they are sought instead, `lam` multiplies the price of one."""
+    edges: Edges | None = None
+    """With blur, "mirror" or "open"."""
+    seconds: float = field(default=0.0, repr=False)
+    """What it took, which counts against a timeout."""
 
     @property
     def record(self) -> dict[str, Any] | None:
@@ -75,9 +84,8 @@ class Tuning:
             curves = [channel.curve for channel in self.noise.channels]
             least_weight = min(math.sqrt(each.mean / each.variances.max()) for each in curves)
             error = math.sqrt(2 * result.gap * result.objective / (samples * least_weight))
-        return replace(
-            result, sigma=self.sigma, noise=self.record, penalty=self.penalty, rms_error=error
-        )
+        known = replace(result, sigma=self.sigma, noise=self.record, rms_error=error)
+        return replace(known, penalty=self.penalty, edges=self.edges)
 
     def weighs(self, problem: Problem) -> bool:
         """A grey picture in a series of colour ones gets only their λ."""
@@ -91,7 +99,8 @@ class Tuning:
     def applied_to(self, problem: Problem) -> Problem:
         if self.weighs(problem):
             problem = weighted(problem, self.weights_for(problem), self.lifts)
-        return replace(problem, lam=self.lam, penalty=self.penalty)
+        problem = replace(problem, lam=self.lam, penalty=self.penalty)
+        return widened(problem) if self.edges == "open" else problem
 
 
 def tune(
@@ -106,6 +115,25 @@ def tune(
     `progress` is only told that the search is under way. `may_weigh` is whether the methods
     that are to run accept weights.
     """
+    started = perf_counter()
+    deadline = started + _SHARE_OF_TIMEOUT * (options.timeout or math.inf)
+    effort = Effort(options.threads, progress and (lambda _: progress(0)), deadline)
+    tuning, first = (
+        _strength(sources, request, options, effort, may_weigh),
+        sampling.corner_of(sources[0]),
+    )
+    edges = None
+    if first.blur is not None:
+        is_given = request.given_lambda is not None or request.scale is not None
+        edges = first.edges or ("mirror" if is_given else "auto")
+        if edges == "auto":
+            edges = "open" if needs_open_edges(sources, tuning.lam, effort) else "mirror"
+    return replace(tuning, edges=edges, seconds=perf_counter() - started)
+
+
+def _strength(
+    sources: Sequence[Source], request: Request, options: Options, effort: Effort, may_weigh: bool
+) -> Tuning:
     first = sampling.corner_of(sources[0])
     if request.noise == "poisson" and (first.fidelity == "l1" or request.n_segments):
         raise UsageError("--noise poisson goes with neither the l1 model nor --n-segments")
@@ -118,20 +146,19 @@ def tune(
     if request.rule == "steps" and (first.ndim > 1 or first.channels > 1 or first.blur):
         raise UsageError("--rule steps is for signals without --blur; use --rule sure")
 
-    is_told = request.sigma is not None or first.blur is not None
-    model = request.noise or ("white" if is_told else "auto")
+    model = request.noise or ("auto" if request.sigma is None else "white")
+    if first.blur is not None:
+        return _for_blur(sources, request, model, effort, may_weigh)
     noise = measure_noise(sources, model, request.sigma, keeps_spikes=not request.steps)
     noise = replace(noise, is_opponent=is_opponent(first))
     sigma = noise.sigma if request.sigma is None else request.sigma
     if request.steps:
         return Tuning(request.factor, sigma, noise, steps=request.steps)
 
-    effort = Effort(options.threads, progress and (lambda _: progress(0)))
     weighs, penalty, lam = noise.varies and may_weigh, penalties[0], request.given_lambda or 0.0
     if request.given_lambda is None and sigma:
         penalty, lam = search_for(sources, noise, request.rule, penalties, weighs, effort)
-        # Few enough digits to print, so that the printed flags repeat the run exactly.
-        lam = float(f"{request.factor * lam:.10g}")
+        lam = _printable(request.factor * lam)
     lifts = None
     if weighs and lam:
         # In a picture, each penalty loses about as much at one λ, and TV is the quickest.
@@ -139,6 +166,26 @@ def tune(
         crops = [replace(crop, penalty=own) for crop in plain_mosaics(sources, MOST_PIXELS)]
         lifts = lifts_for(crops, noise, lam, effort)
     return Tuning(lam, sigma, noise, lifts, penalty)
+
+
+def _for_blur(
+    sources: Sequence[Source], request: Request, model: NoiseModel, effort: Effort, may_weigh: bool
+) -> Tuning:
+    first, found = sampling.corner_of(sources[0]), measure_blurred(sources, model, request.sigma)
+    noise, lam = found.noise, request.given_lambda or 0.0
+    weighs = noise.varies and may_weigh
+    if request.given_lambda is None and noise.sigma:
+        noise, lam = search_blurred(sources, found, request.rule, weighs, effort)
+        lam = _printable(request.factor * lam)
+    # What the weights lose of the total goes with λ, which is tiny here, so nothing is lifted.
+    lifts = np.zeros(first.channels) if weighs and lam and noise is found.noise else None
+    sigma = noise.sigma if request.sigma is None else request.sigma
+    return Tuning(lam, sigma, replace(noise, is_opponent=is_opponent(first)), lifts)
+
+
+def _printable(lam: float) -> float:
+    """Few enough digits to print, so that the printed flags repeat the run exactly."""
+    return float(f"{lam:.10g}")
 
 
 def penalties_for(problem: Problem, request: Request) -> list[Penalty]:

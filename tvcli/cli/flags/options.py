@@ -79,7 +79,7 @@ automatic_lambda = together(
         type=click.Choice(get_args(terms.NoiseModel)),
         help="Measure how the noise depends on the level and how neighbours are correlated (auto), "
         "or assume independent samples whose variance grows in step with the level (poisson) or "
-        "is constant (white). The default is auto, but white with --lambda, --sigma or --blur.",
+        "is constant (white). The default is auto, but white with --lambda or --sigma.",
     ),
     option(
         Section.STRENGTH,
@@ -241,7 +241,7 @@ solver = together(
         "--timeout",
         type=values.POSITIVE,
         metavar="SECONDS",
-        help="Give up on a solve after this long.",
+        help="Give up on a signal or an image after this long, the search for λ included.",
     ),
     option(
         Section.SOLVER,

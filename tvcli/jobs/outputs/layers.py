@@ -40,7 +40,7 @@ def check_targets(job: Job, parts: Sequence[Part]) -> None:
 
 def report_run(path: Path) -> dict[str, Any]:
     keys = "method", "gap", "residual", "status", "converged", "iterations", "seconds", "sampled"
-    return {key: getattr(path, key) for key in keys} | {"rows": len(path.lambdas)}
+    return {key: getattr(path, key) for key in (*keys, "edges")} | {"rows": len(path.lambdas)}
 
 
 def solution_layers(name: str, points: Sequence[float], at: Callable[[float], Array]) -> Layers:

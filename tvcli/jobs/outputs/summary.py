@@ -99,6 +99,7 @@ def _describe_tuning(job: Job, result: Result) -> str:
         return f"; {result.noise['description']}" + spikes * bool(result.noise["spikes"])
     flags = f"--penalty {result.penalty} " * (job.request.penalty != "tv")
     flags += f"--lambda {result.lam:.10g}"
+    flags += f" --edges {result.edges}" * bool(result.edges)
     if result.noise["weighted"]:
         series = " --same-lambda" * bool(job.tunings)
         flags += f" --noise {job.request.noise or 'auto'}{series}"
@@ -113,7 +114,8 @@ def describe_ending(run: "Result | Path") -> str:
         elif run.gap is not None:
             facts.append(f"gap {run.gap:.1e}")
         facts.append(f"{run.iterations} iterations")
-    return f"{', '.join(facts)}; {duration(run.seconds)}"
+    edges = "" if run.edges is None else f"{'open' if run.edges == 'open' else 'mirrored'} edges; "
+    return f"{edges}{', '.join(facts)}; {duration(run.seconds)}"
 
 
 def _short(value: float) -> str:

@@ -43,8 +43,8 @@ class System(ABC):
     def gradient(self, values: Work) -> Work:
         return differences(self.problem, values, wraps=False)
 
-    def _transform(self, values: Work) -> Work:
-        return cosine.transform(values, self.problem.ndim, self._threads)
+    def _transform(self, values: Work, overwrite: bool = False) -> Work:
+        return cosine.transform(values, self.problem.ndim, self._threads, overwrite)
 
     def _restore(self, spectrum: Work) -> Work:
         """It overwrites the spectrum."""
@@ -120,8 +120,7 @@ class Diagonal(System):
     def solve(self, pull: Work) -> Work:
         outflow = sums(self.problem, pull, self.wraps)
         outflow -= self._outflow
-        self._spectrum = self._solved(self._transform(outflow))
-        self._change = self._restore(self._spectrum.copy())
+        self._change = self._restore(self._solved(self._transform(outflow, overwrite=True)))
         slopes = self.gradient(self._change)
         slopes += self._slopes
         return slopes
@@ -132,7 +131,7 @@ class Diagonal(System):
     def blurred(self) -> Array:
         if self._change is None:
             return self._restore(self._response * self._transform(self._base))
-        return self._seen + self._restore(self._response * self._spectrum)
+        return self._seen + self._restore(self._response * self._transform(self._change))
 
     def gradient(self, values: Work) -> Work:
         return differences(self.problem, values, self.wraps)

@@ -98,6 +98,7 @@ class OpenSystem(Diagonal):
 
     def __init__(self, torus: Torus, start: Array, threads: int) -> None:
         self._torus, self._axes = torus, tuple(range(-torus.problem.ndim, 0))
+        self._workers = cosine.workers(start, threads)
         super().__init__(torus.problem, start, threads)
 
     def weigh(self, mu: float, rho: float, precision: type) -> None:
@@ -124,10 +125,19 @@ class OpenSystem(Diagonal):
         for axis, band, inverse in self._solvers:
             residual = self._kept * self._source
             residual += known
-            strip = np.moveaxis(self._restore(residual).take(band, axis), axis, -1)
-            step = np.einsum("...ij,...j->...i", inverse, self._along(strip))
-            np.moveaxis(self._filled, axis, -1)[..., band] -= self._across(step, strip.shape)
-            self._source = self._transform(self._filled)
+            if axis == -1:
+                strip = self._along(self._restore(residual)[..., band])
+            else:  # the other axes can stay transformed
+                lines = fft.ifft(residual, axis=axis, overwrite_x=True, workers=self._workers)
+                strip = np.moveaxis(lines.take(band, axis), axis, -1)
+            step = np.einsum("...ij,...j->...i", inverse, strip)
+            np.moveaxis(self._filled, axis, -1)[..., band] -= self._across(step, axis)
+            if axis == -1:
+                self._source = self._transform(self._filled)
+            else:
+                lines.fill(0)
+                np.moveaxis(lines, axis, -1)[..., band] = step
+                self._source -= fft.fft(lines, axis=axis, overwrite_x=True, workers=self._workers)
         outflow *= self._inverse
         return np.subtract(self._adjoint * self._source, outflow, out=outflow)
 
@@ -143,10 +153,10 @@ class OpenSystem(Diagonal):
         """The spectrum along a band whose width is the last axis."""
         return fft.rfftn(strip, axes=self._axes[:-1]) if self.problem.ndim > 1 else strip
 
-    def _across(self, spectrum: Work, shape: tuple[int, ...]) -> Work:
+    def _across(self, spectrum: Work, axis: int) -> Work:
         if self.problem.ndim == 1:
             return spectrum
-        return fft.irfftn(spectrum, shape[-self.problem.ndim : -1], self._axes[:-1])
+        return fft.irfftn(spectrum, np.delete(self.problem.grid, axis), self._axes[:-1])
 
     def _spectra(self) -> tuple[Work, Array]:
         problem, grid = self.problem, self.problem.grid
@@ -160,11 +170,10 @@ class OpenSystem(Diagonal):
         )
         return fft.rfftn(problem.blur.wrapped(grid)), np.asarray(laplacian)
 
-    def _transform(self, values: Work) -> Work:
-        return fft.rfftn(values, axes=self._axes, workers=cosine.workers(values, self._threads))
+    def _transform(self, values: Work, overwrite: bool = False) -> Work:
+        return fft.rfftn(values, axes=self._axes, workers=self._workers)
 
     def _restore(self, spectrum: Work) -> Work:
-        workers = cosine.workers(self.problem.data, self._threads)
         return fft.irfftn(
-            spectrum, self.problem.grid, self._axes, overwrite_x=True, workers=workers
+            spectrum, self.problem.grid, self._axes, overwrite_x=True, workers=self._workers
         )
