@@ -16,6 +16,7 @@ demo:
 	$(DEMO)/tvcli denoise sample_data/pulses_noisy.csv -o demo/pulses.csv --plot demo/pulses-plot.png
 	$(DEMO)/tvcli denoise sample_data/camera_noisy.png -o demo/camera.png --plot demo/camera-plot.png
 	$(DEMO)/tvcli denoise sample_data/cat_noisy.png -o demo/cat.png --plot demo/cat-plot.png
+	$(DEMO)/tvcli denoise sample_data/nuclei.tif -o demo/nuclei.tif --plot demo/nuclei-preview.html
 	@echo "The results and their plots are in demo/."
 
 test:
@@ -44,7 +45,8 @@ sanitize:
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		$(CURDIR)/$(TEST)/python -m pytest --quiet --capture=sys -p no:cacheprovider \
 		--import-mode=append \
-		$(addprefix $(CURDIR)/tests/,kernels methods/test_path_methods.py methods/chan_chen)
+		$(addprefix $(CURDIR)/tests/,kernels methods/test_path_methods.py methods/chan_chen \
+			methods/beyond_tv)
 
 bench:
 	$(PYTHON) -m venv --clear .venv-bench

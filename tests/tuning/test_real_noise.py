@@ -210,6 +210,12 @@ def test_dim_counts_are_smoothed_and_keep_their_total(clean):
     assert values.sum() == pytest.approx(data.sum(), rel=0.01)
 
 
+def test_a_small_smooth_map_is_not_taken_for_noise():
+    z, y, x = np.indices((20, 20, 20))
+    clean = np.sin(x / 1.6) * np.cos(y / 2.1 + z / 3) + np.sin(y / 1.3)
+    assert rms(tvcli.denoise(clean).values, clean) < 0.02 * clean.std()
+
+
 def test_a_steep_clean_wave_is_not_taken_for_noise():
     clean = 50 * np.sin(np.arange(2000) / 10)
     result = tvcli.denoise(clean + 0.3 * noises.filtered_noise("white", 2000), penalty="auto")

@@ -12,6 +12,8 @@ from tvcli.model.problem import Array
 _FREQUENCIES = np.pi * (np.arange(512) + 0.5) / 512
 _TREND = 2.5  # a ratio of variances that is worth a word
 
+IF_LEFT = "(raise --strength if noise is left)"
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:

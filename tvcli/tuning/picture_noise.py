@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from tvcli.model.problem import Array, Problem
 from tvcli.tuning import levels
 from tvcli.tuning.levels import Reading
-from tvcli.tuning.noise import ChannelNoise, Curve, Noise, Spectrum
+from tvcli.tuning.noise import IF_LEFT, ChannelNoise, Curve, Noise, Spectrum
 from tvcli.tuning.weighting import is_opponent, local_level
 from tvcli.tuning.white import has_white_floor
 
@@ -26,6 +26,8 @@ Mask = NDArray[np.bool_]
 # Odd, so that the blocks fall at every place in JPEG's grid and in a colour mosaic.
 _SIDE, _WIDE_SIDE = 7, 15
 _LEAST_BLOCKS, _LEAST_IN_BIN, _LEAST_TO_JUDGE = 64, 24, 96
+# In a smaller plane no block may be free of the scene, however many planes repeat it.
+_LEAST_IN_PLANE = 16
 _FLATTEST_SHARE, _LEAST_CHOSEN = 1 / 8, 16
 # Frequencies, as shares of the highest along an axis: the finest band, and the one below it.
 _WHITE_BANDS, _CORRELATED_BANDS = ((0.8, 2), (0.5, 0.8)), ((0.4, 0.8), (0.2, 0.4))
@@ -88,7 +90,10 @@ def measure_pictures(crops: Sequence[Problem], white: Noise, is_poisson: bool) -
         if verdict and has_floor:
             verdict = None
         if verdict is None:
-            doubts.add("detail everywhere hides any correlation")
+            doubts.add(f"detail everywhere hides any correlation {IF_LEFT}")
+        elif verdict and math.prod(first.grid[axis] // _SIDE for axis in plane) < _LEAST_IN_PLANE:
+            doubts.add("there is too little of it to tell")
+            verdict = None
         is_correlated = bool(verdict or (luminance and luminance.spectra))
         readings = _correlated_readings(bins) if is_correlated else _readings(bins, _WHITE_BANDS)
         if luminance:  # one weight serves all the channels of a pixel

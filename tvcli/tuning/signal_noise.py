@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tvcli.model.problem import Array, Problem
 from tvcli.tuning import levels
 from tvcli.tuning.levels import Reading
-from tvcli.tuning.noise import ChannelNoise, Curve, Noise, Spectrum
+from tvcli.tuning.noise import IF_LEFT, ChannelNoise, Curve, Noise, Spectrum
 from tvcli.tuning.weighting import is_opponent, levels_of, local_level
 from tvcli.tuning.white import flicker, rounding_step
 
@@ -59,7 +59,7 @@ def measure_signals(pieces: Sequence[Problem], white: Noise, is_poisson: bool) -
         elif not is_poisson:
             found = _correlation(signal, curve)
             if found is None:
-                doubts.add("the signal's own slow changes hide any correlation")
+                doubts.add(f"the signal's own slow changes hide any correlation {IF_LEFT}")
             elif found[1] is not None:
                 curve, spectrum = curve.times(found[0]), found[1]
         measured = ChannelNoise(
