@@ -111,7 +111,7 @@ METHODS = (
         "primal-dual-newton",
         "vogel",
         "Vogel, 2002, Algorithm 8.2.4",
-        "Newton's method on the primal and dual equations together. It needs few steps.",
+        "Newton's method on the primal and dual equations together. Few steps, unless β is tiny.",
         accepts=_TWICE_SMOOTH,
         max_iter=200,
         needs_smoothing=True,
