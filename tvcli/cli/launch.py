@@ -13,7 +13,6 @@ from tvcli.errors import TvcliError, UsageError
 from tvcli.files.folders import is_folder
 from tvcli.files.options import ReadOptions, WriteOptions
 from tvcli.jobs.job import Job, status_of
-from tvcli.jobs.outputs.commands import PlotJob
 from tvcli.jobs.outputs.figures import check_figure_target, is_page
 from tvcli.jobs.running.planning import PLACEHOLDER
 from tvcli.jobs.running.runner import run
@@ -73,9 +72,7 @@ def _ready_to_plot(job: Job, batch: Batch) -> Job:
     if is_alone:
         job = replace(job, targets=replace(targets, output=targets.plot, plot=None))
     words = given_words(click.get_current_context())
-    return PlotJob(
-        **vars(job), given_inputs=batch.inputs, given_flags=words, plot_is_output=is_alone
-    )
+    return replace(job, given_inputs=batch.inputs, given_flags=words, plot_is_output=is_alone)
 
 
 def _gathered(group: type[Group], flags: Mapping[str, Any]) -> Group:

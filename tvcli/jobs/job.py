@@ -48,6 +48,11 @@ class Job:
     worker_memory: int | None = None
     typed: str | None = None
     """The input as the user gave it, if `input` was made absolute for a cluster."""
+    given_inputs: tuple[str, ...] = ()
+    given_flags: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By long name, the words that set each flag. With the inputs, for a preview's commands."""
+    plot_is_output: bool = False
+    """In a batch with no other output, the plot is planned, checked and updated as the output."""
 
     @property
     def name(self) -> str:

@@ -2,8 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 from tvcli.files import folders
 from tvcli.files.options import STANDARD_STREAM
@@ -16,20 +15,9 @@ _NOT_REPEATED = {"--plot", "--report", "--update"}
 _FOR_MANY = {"--out-dir", "--recursive", "--glob", "--jobs"}
 
 
-@dataclass(frozen=True)
-class PlotJob(Job):
-    """A `denoise` job with --plot."""
-
-    given_inputs: tuple[str, ...] = ()
-    given_flags: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """By long name, the words that set each flag."""
-    plot_is_output: bool = False
-    """In a batch with no other output, the plot is planned, checked and updated as the output."""
-
-
 def command_for(job: Job, strength: Sequence[str], needs_output: bool) -> str:
     """`strength` is a flag and its value, which replace the user's."""
-    inputs, given = (job.given_inputs, job.given_flags) if isinstance(job, PlotJob) else ((), {})
+    inputs, given = job.given_inputs, job.given_flags
     flags = {name: words for name, words in given.items() if name not in _STRENGTHS | _NOT_REPEATED}
     # A shared λ and a volume of slices depend on all the inputs.
     if inputs and (job.tunings or job.slices or series_at(job.input, job.reading)):

@@ -9,12 +9,11 @@ from tvcli.files.document import Document
 from tvcli.files.formats import changes_kind, check_target
 from tvcli.files.options import WriteOptions
 from tvcli.jobs.job import Job
-from tvcli.jobs.outputs.commands import PlotJob
 from tvcli.model.result import Result
 
 
 def with_plot_in_place(job: Job) -> Job:
-    if not _is_in_batch_of_plots(job):
+    if not job.plot_is_output:
         return job
     return replace(job, targets=replace(job.targets, output=None, plot=job.targets.output))
 
@@ -25,7 +24,7 @@ def needs_output(document: Document) -> bool:
 
 
 def is_only_drawn(job: Job, document: Document) -> bool:
-    return not job.targets.output and (_is_in_batch_of_plots(job) or needs_output(document))
+    return not job.targets.output and (job.plot_is_output or needs_output(document))
 
 
 def check_main_output(job: Job, document: Document) -> None:
@@ -36,10 +35,6 @@ def check_main_output(job: Job, document: Document) -> None:
             "an image needs somewhere to go: give -o FILE or --out-dir DIR, "
             "or only look at it with --plot FILE"
         )
-
-
-def _is_in_batch_of_plots(job: Job) -> bool:
-    return isinstance(job, PlotJob) and job.plot_is_output
 
 
 def writing_for(job: Job, results: Iterable[Result]) -> WriteOptions:
