@@ -1,6 +1,7 @@
 """What the preview page holds: real solves, and the commands that give them."""
 
 import os
+import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -83,6 +84,16 @@ def test_with_weights_from_the_noise_the_command_agrees_to_a_small_part_of_it(cl
         assert_shows(
             content["views"][0], frame, np.load("out.npy"), slack=0.05 * clean.mean() ** 0.5
         )
+
+
+def test_a_deblurring_command_keeps_the_edges_that_were_chosen(cli):
+    blurred = np.convolve(noisy_steps((64,), sigma=0), np.ones(5) / 5, "valid")
+    np.save("in.npy", np.random.default_rng(0).normal(blurred))
+    cli("denoise in.npy --blur box:5 --edges auto -o out.npy --plot p.html")
+    content = content_of("p.html")
+    assert re.findall(r"--edges (\w+)", content["stops"][0]["command"]) in (["mirror"], ["open"])
+    repeat(cli, content["stops"][0])
+    assert_shows(content["views"][0], 1, np.load("out.npy"))
 
 
 def test_the_command_has_what_the_environment_set(cli, monkeypatch):

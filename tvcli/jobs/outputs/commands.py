@@ -16,9 +16,10 @@ _FOR_MANY = {"--out-dir", "--recursive", "--glob", "--jobs"}
 
 
 def command_for(job: Job, strength: Sequence[str], needs_output: bool) -> str:
-    """`strength` is a flag and its value, which replace the user's."""
+    """`strength` holds flags and their values, which replace the user's."""
     inputs, given = job.given_inputs, job.given_flags
-    flags = {name: words for name, words in given.items() if name not in _STRENGTHS | _NOT_REPEATED}
+    dropped = {*_STRENGTHS, *_NOT_REPEATED, *strength[::2]}
+    flags = {name: words for name, words in given.items() if name not in dropped}
     # A shared λ and a volume of slices depend on all the inputs.
     if inputs and (job.tunings or job.slices or series_at(job.input, job.reading)):
         if not flags.keys() & {"--output", "--out-dir"} and (needs_output or len(inputs) > 1):

@@ -68,7 +68,7 @@ class Preview:
             Stop(
                 tick=str(one.value) if one.flag == "--n-segments" else f"{one.factor:g}×",
                 flag=" ".join(one.words),
-                command=command_for(job, one.words, needs_output),
+                command=command_for(job, [*self._edges(), *one.words], needs_output),
             )
             for one, _ in ladder
         ]
@@ -78,13 +78,19 @@ class Preview:
             note = f"The page shows {len(parts)} of the {len(self.results)} results"
         write_bytes(target, page(job.name, note, stops, start, subjects))
 
+    def _edges(self) -> list[str]:
+        """The flag that keeps the run's choice, which at another strength might be another."""
+        chosen = {tuning.edges for tuning in self.tunings.values()}
+        edges = chosen.pop() if len(chosen) == 1 else None
+        return ["--edges", edges] if edges else []
+
     def _tuning(self, part: Part, strength: _Strength) -> Tuning:
         tuning = self.tunings[part]
         if strength.factor == 1:
             return tuning
         if tuning.noise is None:  # λ is given, or a size, or a number of segments
             sources = [InMemory(part.grid, partial(self.posed, part))]
-            return tune_for(sources, strength.request, self.job.recipe)
+            return replace(tune_for(sources, strength.request, self.job.recipe), edges=tuning.edges)
         lifts = None if tuning.lifts is None else strength.factor * tuning.lifts
         return replace(tuning, lam=strength.factor * tuning.lam, lifts=lifts)
 
