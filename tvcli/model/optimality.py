@@ -66,9 +66,12 @@ def excess_estimate(
         imbalance = problem.blur_adjoint(fit_dual, threads) - outflow
         extra = np.subtract(known.stiffness.shape, imbalance.shape)
         imbalance = np.pad(imbalance, [(0, more) for more in extra])
-        spectrum = cosine.transform(imbalance, problem.ndim, threads)
+        spectrum = cosine.transform(imbalance, problem.ndim, threads, overwrite=True)
 
-    penalty = problem.lam * operators.penalty(problem, values)
+    if problem.beta or problem.huber:
+        penalty = problem.lam * operators.penalty(problem, values)
+    else:
+        penalty = problem.lam * float(operators.magnitude(problem, slopes).sum())
     slack += penalty + _conjugate(problem, dual) - operators.dot(dual, slopes)
     distance = max(operators.norm(slopes), known.slopes)
     drift = math.sqrt(operators.dot(spectrum, spectrum / known.stiffness)) * distance
