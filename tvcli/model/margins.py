@@ -1,7 +1,7 @@
 """Open edges: the unseen margin that was blurred into the frame is solved for too.
 
-That is an ordinary problem on a wider grid, whose margin has the weight 0 (Almeida and
-Figueiredo, 2013), so every method that takes weights can solve it.
+That is an ordinary problem on a wider grid, whose margin has the weight 0, so every method that
+takes weights can solve it.
 """
 
 from dataclasses import replace
