@@ -30,8 +30,9 @@ def photograph(side: int) -> np.ndarray:
 
 
 def nanoseconds(side: int, lam: float = LAMBDA, threads: int | None = None) -> float:
-    """For each pixel and iteration, all overheads included."""
-    seconds, result = timed(partial(tvcli.denoise, photograph(side), lam, threads=threads), 0.7)
+    """For each pixel and iteration, all overheads included. A timeout rules out a coarse start."""
+    solve = partial(tvcli.denoise, photograph(side), lam, threads=threads, timeout=600)
+    seconds, result = timed(solve, 0.7)
     return 1e9 * seconds / side**2 / result.iterations
 
 
@@ -102,7 +103,7 @@ def run() -> str:
         rows.append([work, f"{in_new_process(cost_of_threads, *case):.2f}× one thread's time", ""])
 
     image, sweep = photograph(512), []
-    for lam in (0.01, 0.1, 0.3, 1, 3, 10, 30, 100):
+    for lam in (0.01, 0.1, 0.3, 3, 30, 100):
         seconds, result = timed(partial(tvcli.denoise, image, lam), 0.2)
         slow, other = timed(partial(tvcli.denoise, image, lam, method="admm"), 0.2)
         sweep.append(

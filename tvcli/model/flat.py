@@ -16,6 +16,18 @@ def flat_values(problem: Problem) -> Array:
     return np.repeat(levels, data.shape[1]).reshape(problem.data.shape)
 
 
+def least_flat_lambda(problem: Problem) -> float:
+    """For `l2`, a quick lower bound: the mean flux that a flat u needs across the first axis."""
+    shape = (problem.channels, problem.grid[0], -1)
+    totals = problem.weighted(problem.data).reshape(shape).mean(axis=2)
+    weights = np.ones_like(totals)
+    if problem.weights is not None:
+        weights = problem.weights.reshape(shape).mean(axis=2)
+    levels = totals.sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    flux = np.cumsum(weights * levels - totals, axis=1)[:, :-1]
+    return float((np.abs(flux).max(axis=1, initial=0) / problem.gains[0]).max())
+
+
 def flat_dual(problem: Problem, values: Array) -> Array:
     """A p with div p = F′(u) at the flat u, by summing along one axis after another.
 

@@ -6,6 +6,8 @@ import pytest
 import tvcli
 from tests.oracle import Oracle
 from tvcli.methods.primal_dual import _coarse
+from tvcli.model.flat import least_flat_lambda
+from tvcli.model.posing import pose
 
 
 def slope_and_box(shape):
@@ -38,3 +40,13 @@ def test_it_spares_a_third_of_the_iterations_or_more():
     coarse, cold = tvcli.denoise(data, 3), tvcli.denoise(data, 3, timeout=600)
     assert coarse.iterations < cold.iterations / 1.5
     assert np.sqrt(np.mean((coarse.values - cold.values) ** 2)) < coarse.rms_error + cold.rms_error
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_least_flat_lambda_of_equal_columns_is_exact(weighted):
+    rng = np.random.default_rng(2)
+    column, weight = rng.normal(size=30), rng.uniform(0.5, 2, 30) if weighted else np.ones(30)
+    data, weights = (np.repeat(each[:, None], 4, axis=1) for each in (column, weight))
+    least = least_flat_lambda(pose(data, weights=weights).problem)
+    above, below = (tvcli.denoise(column, least * k, weights=weight) for k in (1.001, 0.999))
+    assert np.ptp(above.values) == 0 < np.ptp(below.values)

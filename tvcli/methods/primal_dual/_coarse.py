@@ -16,7 +16,7 @@ from tvcli.methods.protocol import Iterate, Iterates, Options
 from tvcli.model.certificate import certify
 from tvcli.model.problem import Array, Problem
 
-_TOL, _MOST_STEPS = 1e-3, 2000
+_TOL, _MOST_STEPS = 3e-4, 2000
 _LEAST_SIDE = 32
 _LEAST_LAMBDA = 0.25  # of the usual range; below it plateaus are only a few samples wide
 

@@ -15,7 +15,7 @@ from tvcli.methods.primal_dual._coarse import (
 from tvcli.methods.primal_dual._state import State, started
 from tvcli.methods.primal_dual._steps import first_precision, most_steps, schedule_for
 from tvcli.methods.protocol import Iterate, Iterates, Options
-from tvcli.model.flat import flat_dual, flat_values
+from tvcli.model.flat import flat_dual, flat_values, least_flat_lambda
 from tvcli.model.operators import magnitude
 from tvcli.model.problem import Problem
 
@@ -69,6 +69,8 @@ def _coarse_solution(problem: Problem, options: Options) -> Iterate | None:
 def _flat_solution(problem: Problem) -> Iterate | None:
     """Iterating is slowest for a λ so large that the answer is flat, but that needs no steps."""
     if problem.lam < (problem.span / 4 if problem.fidelity == "l2" else min(problem.grid) / 16):
+        return None
+    if problem.fidelity == "l2" and problem.lam < least_flat_lambda(problem):
         return None
     values = flat_values(problem)
     dual = flat_dual(problem, values)
