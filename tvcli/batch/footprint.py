@@ -13,7 +13,10 @@ def iterate_itemsize(tol: float) -> int:
 
 
 def solving_bytes(grid: tuple[int, ...], channels: int, recipe: Recipe, is_compiled: bool) -> int:
-    """For one signal, image or volume, with room for the weights that missing samples bring."""
+    """For one signal, image or volume, with room for the weights that missing samples bring.
+
+    frugal.py takes a third of this, but a header cannot tell whether the samples will suit it.
+    """
     ndim = len(grid)
     if ndim == 1 and is_compiled:
         each = 80

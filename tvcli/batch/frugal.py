@@ -129,8 +129,8 @@ def _iterate(
 def _single_data(stored: StoredProblem, threads: int) -> NDArray[Any]:
     """In float32: the samples themselves, if the kernel can read them."""
     given = stored.samples.read(whole(stored.grid))[0]
-    if stored.fits_float32 and given.dtype == np.float32 and given.flags.c_contiguous:
-        return given
+    if stored.fits_float32 and given.dtype == np.float32:
+        return np.require(given, requirements=("C", "A"))
     data = np.empty(given.shape, np.float32)
 
     def fill(slab: Window) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from tvcli.api.denoise import solve_tuned, tune_for
 from tvcli.files.document import Document, Part
 from tvcli.files.formats import write_document
+from tvcli.jobs.frugality import frugal_problem
 from tvcli.jobs.job import Job, Outcome, Progress
 from tvcli.jobs.outputs.figures import is_page
 from tvcli.jobs.outputs.main_output import (
@@ -25,7 +26,7 @@ from tvcli.jobs.outputs.tables import check_tables, write_history
 from tvcli.jobs.solving import families_of, in_gamut, is_withheld, shared_tuning, solvable_parts
 from tvcli.model.posing import Posed, pose
 from tvcli.model.result import Result
-from tvcli.tuning.sampling import InMemory
+from tvcli.tuning.sampling import InMemory, Source
 from tvcli.tuning.tuner import Tuning
 
 _SHARE_OF_A_PREVIEW = 0.1  # the rest of its work is the other strengths
@@ -41,21 +42,25 @@ def run(job: Job, progress: Progress) -> Outcome:
     def posed(part: Part) -> Posed:
         return pose(part.values, job.request.l1_implied_by, **job.model_keywords(part))
 
+    def solving(done: float) -> None:
+        progress(own_share * (len(results) + done) / len(parts))
+
     tunings: dict[Part, Tuning] = {}
     results: dict[Part, Result] = {}
     for family in families_of(parts):
         started = perf_counter()
-        sources = [InMemory(part.grid, partial(posed, part)) for part in family]
+        frugal = {part: one for part in family if (one := frugal_problem(job, part))}
+        sources: list[Source] = [
+            frugal[part].stored if part in frugal else InMemory(part.grid, partial(posed, part))
+            for part in family
+        ]
         tuning = shared_tuning(job, family[0], parts)
         tuning = tuning or tune_for(sources, job.request, job.recipe, progress)
         choosing = (perf_counter() - started) / len(family)
         for part in family:
-            result = solve_tuned(
-                posed(part),
-                tuning,
-                job.recipe,
-                lambda done: progress(own_share * (len(results) + done) / len(parts)),
-            )
+            options = job.recipe.options()
+            result = frugal[part].solve(tuning, options, solving) if part in frugal else None
+            result = result or solve_tuned(posed(part), tuning, job.recipe, solving)
             tunings[part], results[part] = (
                 tuning,
                 replace(result, seconds=result.seconds + choosing),

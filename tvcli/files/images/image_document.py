@@ -244,7 +244,21 @@ def _resembles_color(shape: tuple[int, ...]) -> bool:
 
 
 def _joined(planes: list[Pixels]) -> Pixels:
-    return planes[0] if len(planes) == 1 else np.stack(planes)
+    """Planes that follow one another in one array are not copied."""
+    first = planes[0]
+    if len(planes) == 1:
+        return first
+    is_run = first.base is not None and all(
+        plane.base is first.base
+        and plane.flags.c_contiguous
+        and (plane.shape, plane.dtype) == (first.shape, first.dtype)
+        and plane.ctypes.data == first.ctypes.data + index * first.nbytes
+        for index, plane in enumerate(planes)
+    )
+    if not is_run:
+        return np.stack(planes)
+    shape, strides = (len(planes), *first.shape), (first.nbytes, *first.strides)
+    return np.lib.stride_tricks.as_strided(first, shape, strides)
 
 
 def _numbers_in(markers: Sequence[str]) -> list[float]:

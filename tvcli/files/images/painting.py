@@ -117,7 +117,8 @@ class Painter:
         exact = exact if gain == 1 else exact * gain
         if marker is not None and gaps.any():
             exact = np.where(gaps, 0, exact)
-        new[...] = self._fit(exact, new.dtype, out.ceiling)
+        for slab in slabs(whole(exact.shape[:2]), SLAB_SAMPLES):
+            new[slab] = self._fit(exact[slab], new.dtype, out.ceiling)
         if new.dtype == old.dtype and new.itemsize >= 8:
             # float64 cannot tell neighbouring integers apart beyond 2⁵³.
             np.copyto(new, old, where=exact == old.astype(np.float64))
