@@ -14,7 +14,7 @@ def pdhg_sweep(
     radius: float,
     steps: NDArray[np.float64],
     band: tuple[int, int, int, int],
-    slots: NDArray[np.int32] | None = None,
+    slots: NDArray[np.int32] | None,
     /,
 ) -> None: ...
 def measure_gap(

@@ -106,8 +106,6 @@ def pdhg_steps(
     its neighbours; then the wedges left between the bands are filled in. grid.h explains `clear`.
     """
     _set_ghosts(lead)
-    if not hasattr(_grids, "step_length"):  # a stale build, which cannot over-relax
-        steps = steps[:, :4].copy()
     cuts, height = _cuts(grid, threads)
     for first in range(0, len(steps), height):
         _sweep(cuts, grid, lead, clear, radius, steps[first : first + height])
@@ -161,7 +159,7 @@ def _sweep(
     clear: NDArray[Any] | None,
     radius: float,
     steps: NDArray[np.float64],
-    *slots: NDArray[np.int32],
+    slots: NDArray[np.int32] | None = None,
 ) -> None:
     phases: list[list[Band]] = [[(0, grid.size[0], 0, 0)]]
     if len(cuts) > 2:
@@ -171,7 +169,7 @@ def _sweep(
         ]
 
     def sweep(band: Band) -> None:
-        _grids.pdhg_sweep(isa, grid, lead, clear, radius, steps, band, *slots)
+        _grids.pdhg_sweep(isa, grid, lead, clear, radius, steps, band, slots)
 
     for phase in phases:
         share_out(sweep, phase, len(cuts) - 1)

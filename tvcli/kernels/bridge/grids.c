@@ -75,16 +75,12 @@ static PyObject *py_widest_isa(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(
     return PyLong_FromLong(widest_isa());
 }
 
-static PyObject *py_step_length(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args)) {
-    return PyLong_FromSize_t(sizeof(Step) / sizeof(double));
-}
-
 static PyObject *py_pdhg_sweep(PyObject *Py_UNUSED(module), PyObject *args) {
     int isa;
-    PyObject *description, *lead_array, *clear_array, *step_array, *slot_array = Py_None;
+    PyObject *description, *lead_array, *clear_array, *step_array, *slot_array;
     double radius;
     Band band;
-    if (!PyArg_ParseTuple(args, "iO!OOdO(nnii)|O", &isa, &PyTuple_Type, &description, &lead_array,
+    if (!PyArg_ParseTuple(args, "iO!OOdO(nnii)O", &isa, &PyTuple_Type, &description, &lead_array,
                           &clear_array, &radius, &step_array, &band.first, &band.stop,
                           &band.first_slope, &band.stop_slope, &slot_array))
         return NULL;
@@ -141,7 +137,6 @@ static PyObject *py_measure_gap(PyObject *Py_UNUSED(module), PyObject *args) {
 
 static PyMethodDef functions[] = {
     {"widest_isa", py_widest_isa, METH_NOARGS, NULL},
-    {"step_length", py_step_length, METH_NOARGS, NULL},
     {"pdhg_sweep", py_pdhg_sweep, METH_VARARGS, NULL},
     {"measure_gap", py_measure_gap, METH_VARARGS, NULL},
     {0},
