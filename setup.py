@@ -19,7 +19,8 @@ UNIX_FLAGS = [
     "-fno-wrapv",
     "-fvisibility=hidden",
 ]
-IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")
+GIVEN_FLAGS = os.environ.get("CFLAGS", "").split()
+IS_SANITIZED = any(flag.startswith("-fsanitize") for flag in GIVEN_FLAGS)
 
 
 class BuildKernels(build_ext):
@@ -32,7 +33,7 @@ class BuildKernels(build_ext):
     def build_extension(self, ext: Extension) -> None:
         is_msvc = self.compiler.compiler_type == "msvc"
         # Only -O3 vectorises the loops, but under a sanitiser it takes minutes to compile.
-        level = ["-O1"] if IS_SANITIZED else ["-O3", "-g0"]
+        level = ["-O1"] if IS_SANITIZED else ["-O0" if "-O0" in GIVEN_FLAGS else "-O3", "-g0"]
         ext.extra_compile_args = ["/std:c11", "/O2"] if is_msvc else [*UNIX_FLAGS, *level]
         super().build_extension(ext)
 

@@ -19,6 +19,7 @@ PARTS = (
     "quality",
     "real_noise",
     "penalties",
+    "deblurring",
     "scaling",
     "paths",
     "methods",

@@ -22,7 +22,9 @@ def run(*command, **keywords):
 def test_the_wheel_from_the_sdist_runs_without_a_compiler(tmp_path):
     leftovers = shutil.ignore_patterns(".*", "build", "demo", "dist", "*.egg-info", "*.so")
     shutil.copytree(ROOT, tmp_path / "source", ignore=leftovers)
-    run(sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, tmp_path / "source")
+    build = "build", "--no-isolation", "-o", tmp_path, tmp_path / "source"
+    # Optimising would take most of a minute, and changes nothing about the packaging.
+    run(sys.executable, "-m", *build, env={**os.environ, "CFLAGS": "-O0"})
     (wheel,) = tmp_path.glob("*-cp311-abi3-*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert "tvcli/py.typed" in names and "tvcli/kernels/_grids.pyi" in names

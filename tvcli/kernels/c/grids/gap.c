@@ -218,18 +218,18 @@ INLINE void add_plain(const Grid *grid, const bool is_double, const int axes, co
     }
 }
 
+/* `plain_axes` is the number of axes if the problem is an everyday one, and else 0. */
 INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, Piece piece,
-                      bool is_plain, Running running) {
+                      const int plain_axes, Running running) {
 #define ADD_AS(axes, isotropic, weighted, l1) \
     add_plain(grid, is_double, axes, isotropic, weighted, l1, penalty.lam, piece, running)
 #define ADD_PLAIN(axes, isotropic)                                           \
     (axes > 1 && grid->weights.base ? ADD_AS(axes, isotropic, true, false)   \
      : axes == 2 && grid->l1        ? ADD_AS(axes, isotropic, false, true)   \
                                     : ADD_AS(axes, isotropic, false, false))
-    if (is_plain) {
-        if (grid->axes == 1) ADD_PLAIN(1, false);
-        else if (grid->axes == 2) grid->isotropic ? ADD_PLAIN(2, true) : ADD_PLAIN(2, false);
-        else grid->isotropic ? ADD_PLAIN(3, true) : ADD_PLAIN(3, false);
+    if (plain_axes) {
+        if (plain_axes > 1 && grid->isotropic) ADD_PLAIN(plain_axes, true);
+        else ADD_PLAIN(plain_axes, false);
         return;
     }
     for (int channel = 0; channel < grid->channels; channel++)
@@ -239,32 +239,41 @@ INLINE void add_piece(const Grid *grid, const bool is_double, Penalty penalty, P
             add_penalty(grid, is_double, penalty, piece, axis, channel, running);
 }
 
-INLINE void run(const Grid *grid, Penalty penalty, Window window, Running running) {
+#define PARAMETERS const Grid *grid, Penalty penalty, Window window, Running running
+
+INLINE void run(PARAMETERS, const bool is_double, const int plain_axes) {
     const ptrdiff_t last = grid->size[COLUMN] - 1;
-    const bool is_plain = grid->channels == 1 && !penalty.beta && !penalty.huber &&
-                          isinf(penalty.cap) && (grid->axes > 1 || !grid->weights.base) &&
-                          (!grid->l1 || (grid->axes == 2 && !grid->weights.base));
     for (ptrdiff_t layer = window.first[LAYER]; layer < window.stop[LAYER]; layer++)
         for (ptrdiff_t line = window.first[LINE]; line < window.stop[LINE]; line++)
             for (ptrdiff_t x = window.first[COLUMN]; x < window.stop[COLUMN];) {
                 Piece piece = {{layer, line, x}, LESSER(CHUNK, window.stop[COLUMN] - x)};
                 /* Then each end of a line is a piece by itself. */
-                if (is_plain) piece.size = x == 0 || x == last ? 1 : LESSER(piece.size, last - x);
-                if (grid->values.is_double) add_piece(grid, true, penalty, piece, is_plain, running);
-                else add_piece(grid, false, penalty, piece, is_plain, running);
+                if (plain_axes) piece.size = x == 0 || x == last ? 1 : LESSER(piece.size, last - x);
+                add_piece(grid, is_double, penalty, piece, plain_axes, running);
                 x += piece.size;
             }
 }
 
-#define PARAMETERS const Grid *grid, Penalty penalty, Window window, Running running
-static void run_portable(PARAMETERS) { run(grid, penalty, window, running); }
-FOR_AVX2 static void run_avx2(PARAMETERS) { run(grid, penalty, window, running); }
-FOR_AVX512 static void run_avx512(PARAMETERS) { run(grid, penalty, window, running); }
+/* A function for each case, since one that holds them all takes several times as long to compile. */
+#define CASE(isa, target, is_double, axes) \
+    target APART void run_##isa##_##is_double##axes(PARAMETERS) { \
+        run(grid, penalty, window, running, is_double, axes);     \
+    }
+#define NAME(isa, target, is_double, axes) run_##isa##_##is_double##axes,
+#define EACH_AXES(X, ...) X(__VA_ARGS__, 0) X(__VA_ARGS__, 1) X(__VA_ARGS__, 2) X(__VA_ARGS__, 3)
+#define EACH_TYPE(X, ...) EACH_AXES(X, __VA_ARGS__, 0) EACH_AXES(X, __VA_ARGS__, 1)
+#define EACH_CASE(X) \
+    EACH_TYPE(X, portable, ) EACH_TYPE(X, avx2, FOR_AVX2) EACH_TYPE(X, avx512, FOR_AVX512)
+EACH_CASE(CASE)
+static void (*const CASES[])(PARAMETERS) = {EACH_CASE(NAME)};
 
 void measure_gap(Isa isa, const Grid *grid, Penalty penalty, Window window, double totals[TOTALS]) {
     _Alignas(64) Running running = {{0}};
-    (isa == AVX512 ? run_avx512 : isa == AVX2 ? run_avx2 : run_portable)(grid, penalty, window,
-                                                                         running);
+    const bool is_plain = grid->channels == 1 && !penalty.beta && !penalty.huber &&
+                          isinf(penalty.cap) && (grid->axes > 1 || !grid->weights.base) &&
+                          (!grid->l1 || (grid->axes == 2 && !grid->weights.base));
+    const int set = isa == AVX512 ? 2 : isa == AVX2, plain_axes = is_plain ? grid->axes : 0;
+    CASES[8 * set + 4 * grid->values.is_double + plain_axes](grid, penalty, window, running);
     for (int term = 0; term < TOTALS; term++) {
         totals[term] = 0;
         for (int x = 0; x < CHUNK; x++)
