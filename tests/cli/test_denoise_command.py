@@ -168,7 +168,7 @@ def test_an_image_goes_through_a_pipe(cli):
 def test_plots_are_drawn_and_repeat_exactly(cli, name):
     for plot in ("a.svg", "b.svg"):
         cli(f"denoise {SAMPLES}/{name} -o {name} --plot {plot}")
-    assert "residual" in Path("a.svg").read_text()
+    assert "removed" in Path("a.svg").read_text()
     assert Path("a.svg").read_bytes() == Path("b.svg").read_bytes()
 
 

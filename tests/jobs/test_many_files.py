@@ -211,7 +211,7 @@ def test_same_lambda_stays_one_when_an_input_is_added(stamps):
     assert tvcli(f"{line} out --dry-run").stdout.count("->") == 3
     tvcli(f"{line} out")
     tvcli(f"{line} fresh")
-    assert outputs("out") == outputs("fresh") and outputs("out")["a.png"] != before["a.png"]
+    assert outputs("out") == outputs("fresh") and outputs("out")["b.png"] != before["b.png"]
     assert tvcli(f"{line} out").stderr.startswith("3 up to date")
 
 

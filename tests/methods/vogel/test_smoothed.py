@@ -63,7 +63,7 @@ def test_operators_match_their_adjoints(case):
     assert np.vdot(problem.blurred(x), y) == pytest.approx(np.vdot(x, problem.blur_adjoint(y)))
     matrix = Curvature(point, operators.project(replace(problem, lam=1), field))
     assert np.vdot(matrix.multiply(x), y) == pytest.approx(np.vdot(x, matrix.multiply(y)))
-    spectrum = cosine.laplacian_spectrum(problem) * cosine.transform(x, problem.ndim)
+    spectrum = cosine.laplacian_spectrum(x.shape, problem.gains) * cosine.transform(x, problem.ndim)
     np.testing.assert_allclose(
         cosine.inverse(spectrum, problem.ndim), -operators.divergence(problem, slopes), atol=1e-12
     )
