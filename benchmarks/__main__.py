@@ -34,7 +34,7 @@ def introduction() -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return (
         "# Benchmarks\n\n"
-        "`make bench` installs the peers and rewrites this page, in about twenty minutes; "
+        "`make bench` installs the peers and rewrites this page, in about fifteen minutes; "
         "`make bench PARTS=images` redoes one part. Building proxTV needs Debian's "
         "`liblapacke-dev`. Times are medians, and each ratio comes from one run. On a shared "
         "virtual machine, times vary twofold from run to run, and a second thread may gain "
