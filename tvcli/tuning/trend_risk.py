@@ -48,9 +48,6 @@ class Risk:
 
         return self.squares(values) + COST * self._kept(len(starts), projected)
 
-    def of_trend(self, trend: Trend, spline: Spline) -> float:
-        return self.squares(trend.values(spline)) + COST * self.kept_noise(trend, spline)
-
     def kept_noise(self, trend: Trend, spline: Spline) -> float:
         """For white noise, the knots plus the order plus 1."""
 

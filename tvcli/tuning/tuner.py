@@ -118,11 +118,8 @@ def tune(
     started = perf_counter()
     deadline = started + _SHARE_OF_TIMEOUT * (options.timeout or math.inf)
     effort = Effort(options.threads, progress and (lambda _: progress(0)), deadline)
-    tuning, first = (
-        _strength(sources, request, options, effort, may_weigh),
-        sampling.corner_of(sources[0]),
-    )
-    edges = None
+    tuning = _strength(sources, request, options, effort, may_weigh)
+    first, edges = sampling.corner_of(sources[0]), None
     if first.blur is not None:
         is_given = request.given_lambda is not None or request.scale is not None
         edges = first.edges or ("mirror" if is_given else "auto")
